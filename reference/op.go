@@ -1,0 +1,186 @@
+package reference
+
+import (
+	"fmt"
+
+	"github.com/holiman/uint256"
+
+	"github.com/diffharness/diffharness/reference/q96"
+)
+
+// Kind tells which of the pool's functions an [Op] calls.
+type Kind uint8
+
+// The kinds of op. All but the last two are the contract's functions.
+const (
+	Initialize Kind = iota + 1
+	Mint
+	Burn
+	Collect
+	Swap
+	Flash
+	SetFeeProtocol
+	CollectProtocol
+	IncreaseObservationCardinalityNext
+	Observe
+	SnapshotCumulativesInside
+	// Advance lets time pass.
+	Advance
+	// Malformed is a call that no pool may accept: see [RawCall].
+	Malformed
+)
+
+var kindNames = [...]string{
+	Initialize: "initialize", Mint: "mint", Burn: "burn", Collect: "collect", Swap: "swap", Flash: "flash",
+	SetFeeProtocol: "setFeeProtocol", CollectProtocol: "collectProtocol",
+	IncreaseObservationCardinalityNext: "increaseObservationCardinalityNext",
+	Observe:                            "observe", SnapshotCumulativesInside: "snapshotCumulativesInside",
+	Advance: "advance", Malformed: "malformed",
+}
+
+// String returns the contract's name for the function.
+func (k Kind) String() string {
+	if k < Initialize || k > Malformed {
+		return fmt.Sprintf("Kind(%d)", uint8(k))
+	}
+	return kindNames[k]
+}
+
+// CallsBack reports whether the pool calls its caller back to be paid.
+func (k Kind) CallsBack() bool { return k == Mint || k == Swap || k == Flash }
+
+// Op is one input to the pool. Each kind reads the fields that name it and
+// ignores the rest.
+type Op struct {
+	Kind Kind
+	// Sender calls the pool, and owns the position that Burn and Collect act on.
+	Sender Address
+	// Recipient owns the position that Mint adds to, and gets the tokens of
+	// Collect, Swap, Flash and CollectProtocol.
+	Recipient Address
+
+	// Range is for Mint, Burn, Collect and SnapshotCumulativesInside.
+	Range
+	// Liquidity is what Mint adds or Burn removes.
+	Liquidity uint256.Int
+
+	// ZeroForOne makes Swap sell token0 to the pool, which lowers the price.
+	ZeroForOne bool
+	// AmountSpecified is Swap's exact input if positive, its exact output if negative.
+	AmountSpecified Int
+	// SqrtPriceX96 is Initialize's price, and Swap's limit: see [WidestLimit].
+	SqrtPriceX96 uint256.Int
+
+	// Amount is what Flash borrows, and the most that Collect and CollectProtocol take.
+	Amount Pair
+	// FeeProtocol is SetFeeProtocol's share for each token, as the [Profile] counts it.
+	FeeProtocol [2]uint32
+	// Cardinality is the size to which IncreaseObservationCardinalityNext grows the oracle.
+	Cardinality uint16
+	// Seconds is how long Advance waits.
+	Seconds uint32
+	// SecondsAgos are the moments that Observe asks about.
+	SecondsAgos []uint32
+	// Raw is Malformed's call.
+	Raw *RawCall
+
+	Conduct
+}
+
+// Range is the ticks [TickLower, TickUpper).
+type Range struct{ TickLower, TickUpper int32 }
+
+// Conduct is how the caller and the tokens behave during an op. The zero
+// value pays what is owed in standard tokens.
+type Conduct struct {
+	// Extra is added to what the callback pays of each token. A negative
+	// value underpays, down to nothing.
+	Extra [2]Int
+	// Reenter is an op that the callback tries on the pool, as the same
+	// sender, before it pays. It is a contract function without Conduct of its own.
+	Reenter *Op
+	// Fault is a failure of the callback or of both tokens.
+	Fault Fault
+}
+
+// Fault is a way in which a contract that the pool calls misbehaves.
+type Fault uint8
+
+// The faults. Only TransferReturnsNothing is harmless.
+const (
+	NoFault Fault = iota
+	TransferReturnsFalse
+	TransferReverts
+	TransferReturnsNothing
+	TransferReturnsShort
+	BalanceReverts
+	BalanceReturnsShort
+	// CallbackReverts makes the callback revert with [ErrCallback].
+	CallbackReverts
+	// CallerHasNoCode makes an account without a callback call Mint, Swap or Flash.
+	CallerHasNoCode
+)
+
+// RawCall is call data that the pool must refuse before it acts: an unknown
+// function, cut arguments, or a good call that carries ether or is delegated.
+type RawCall struct {
+	Data      []byte
+	WithValue bool
+	Delegated bool
+}
+
+// WidestLimit returns the furthest price limit that a swap may name.
+func WidestLimit(zeroForOne bool) uint256.Int {
+	if zeroForOne {
+		limit := q96.MinSqrtPrice()
+		return *limit.AddUint64(&limit, 1)
+	}
+	limit := q96.MaxSqrtPrice()
+	return *limit.SubUint64(&limit, 1)
+}
+
+// NewSwap returns a swap with the widest limit.
+func NewSwap(zeroForOne bool, amountSpecified Int) Op {
+	return Op{Kind: Swap, ZeroForOne: zeroForOne, AmountSpecified: amountSpecified, SqrtPriceX96: WidestLimit(zeroForOne)}
+}
+
+// Tokens returns the index of a swap's input token and of its output token.
+func (op *Op) Tokens() (in, out int) {
+	if op.ZeroForOne {
+		return 0, 1
+	}
+	return 1, 0
+}
+
+// validate reports what keeps op from being written as a call at all.
+func (op *Op) validate(profile Profile) error {
+	const int24 = 1 << 23
+	var cause string
+	switch {
+	case op.Kind < Initialize || op.Kind > Malformed:
+		cause = "the kind is unknown"
+	case min(op.TickLower, op.TickUpper) < -int24 || max(op.TickLower, op.TickUpper) >= int24:
+		cause = "a tick does not fit in int24"
+	case op.Liquidity.BitLen() > 128:
+		cause = "the liquidity does not fit in uint128"
+	case op.SqrtPriceX96.BitLen() > 160:
+		cause = "the price does not fit in uint160"
+	case (op.Kind == Collect || op.Kind == CollectProtocol) && max(op.Amount[0].BitLen(), op.Amount[1].BitLen()) > 128:
+		cause = "an amount does not fit in uint128"
+	case profile == Uniswap && op.FeeProtocol[0]|op.FeeProtocol[1] > 0xff:
+		cause = "a protocol fee does not fit in uint8"
+	case op.Kind == Malformed && op.Raw == nil:
+		cause = "the call data is missing"
+	case op.Fault > CallerHasNoCode:
+		cause = "the fault is unknown"
+	case op.Fault >= CallbackReverts && !op.Kind.CallsBack():
+		cause = "it has no callback to fail"
+	case op.Reenter == nil:
+		return nil
+	case op.Reenter.Kind >= Advance || op.Reenter.Conduct != Conduct{}:
+		cause = "a callback can only re-enter with a plain call"
+	default:
+		return op.Reenter.validate(profile)
+	}
+	return fmt.Errorf("%w: %s: %s", ErrInvalidOp, op.Kind, cause)
+}

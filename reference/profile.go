@@ -1,0 +1,81 @@
+package reference
+
+import "github.com/holiman/uint256"
+
+// Profile selects a family of pools. The families differ only in the protocol fee.
+type Profile uint8
+
+// The known families.
+const (
+	// Uniswap takes 1/n of each fee, for n from 4 to 10, and starts with none.
+	Uniswap Profile = iota
+	// PancakeSwap takes n/10000 of each fee, for n from 1000 to 4000, and
+	// starts with a share that depends on the fee tier.
+	PancakeSwap
+)
+
+func (p Profile) String() string {
+	if p == PancakeSwap {
+		return "PancakeSwap v3"
+	}
+	return "Uniswap v3"
+}
+
+// ShareRange returns the least and the greatest protocol share, other than
+// zero, that SetFeeProtocol accepts.
+func (p Profile) ShareRange() (least, greatest uint32) {
+	if p == PancakeSwap {
+		return 1000, 4000
+	}
+	return 4, 10
+}
+
+// PackShares returns both tokens' shares as slot0's feeProtocol holds them.
+func (p Profile) PackShares(shares [2]uint32) uint32 { return shares[0] | shares[1]<<p.shareBits() }
+
+// UnpackShares is the inverse of PackShares.
+func (p Profile) UnpackShares(packed uint32) [2]uint32 {
+	return [2]uint32{packed & (1<<p.shareBits() - 1), packed >> p.shareBits()}
+}
+
+// InitialShares returns the shares with which a pool of the given fee starts.
+func (p Profile) InitialShares(fee uint32) [2]uint32 {
+	switch {
+	case p == Uniswap:
+		return [2]uint32{}
+	case fee == 100:
+		return [2]uint32{3300, 3300}
+	case fee == 500:
+		return [2]uint32{3400, 3400}
+	}
+	return [2]uint32{3200, 3200}
+}
+
+func (p Profile) shareBits() uint {
+	if p == PancakeSwap {
+		return 16
+	}
+	return 4
+}
+
+func (p Profile) allows(shares [2]uint32) bool {
+	least, greatest := p.ShareRange()
+	for _, share := range shares {
+		if share != 0 && (share < least || share > greatest) {
+			return false
+		}
+	}
+	return true
+}
+
+// cut returns the protocol's part of a fee, rounded down in favour of the positions.
+func (p Profile) cut(fee *uint256.Int, share uint32) (part uint256.Int) {
+	switch {
+	case share == 0:
+	case p == PancakeSwap:
+		part.Mul(fee, uint256.NewInt(uint64(share))).Div(&part, uint256.NewInt(10000))
+	default:
+		part.Div(fee, uint256.NewInt(uint64(share)))
+	}
+	return part
+}
