@@ -1,0 +1,69 @@
+package contracts
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/ethereum/go-ethereum/crypto"
+
+	"github.com/diffharness/diffharness/reference"
+)
+
+// poolFunctions is a sample of what every v3 pool has.
+var poolFunctions = []string{
+	"slot0()", "liquidity()", "ticks(int24)", "tickBitmap(int16)", "positions(bytes32)", "observe(uint32[])",
+	"initialize(uint160)", "mint(address,int24,int24,uint128,bytes)", "burn(int24,int24,uint128)",
+	"swap(address,bool,int256,uint160,bytes)",
+}
+
+// otherFamilies are contracts that are taken for a v3 pool, by what only they have.
+var otherFamilies = []struct {
+	name      string
+	functions []string
+}{
+	{"an Algebra pool, which is another state machine (globalState, a dynamic fee)", []string{"globalState()"}},
+	{"a Slipstream pool, which is another state machine (staked liquidity, a dynamic fee)", []string{"stakedLiquidity()", "gauge()"}},
+	{"a KyberSwap Elastic pool, which is another state machine (reinvested fees)", []string{"getPoolState()", "getLiquidityState()"}},
+	{"Uniswap v4's pool manager, which is another state machine", []string{"unlock(bytes)", "extsload(bytes32)"}},
+	{"a v2 pair, not a v3 pool", []string{"getReserves()", "skim(address)"}},
+	{"a factory, not a pool: give the pool itself", []string{"createPool(address,address,uint24)", "feeAmountTickSpacing(uint24)"}},
+}
+
+// cloneCode starts the runtime code of an EIP-1167 minimal proxy.
+var cloneCode = []byte{0x36, 0x3d, 0x3d, 0x37, 0x3d, 0x3d, 0x3d, 0x36, 0x3d, 0x73}
+
+// identify tells a pool's family from the selectors and topics in its code.
+// It goes by majority, so that a pool with one faulty constant is still
+// tested, and its fault found.
+func identify(code []byte) (reference.Profile, error) {
+	if bytes.HasPrefix(code, cloneCode) {
+		return 0, fmt.Errorf("this is a clone (EIP-1167), as Slipstream's pools are; %s", supported)
+	}
+	for _, family := range otherFamilies {
+		if countHashes(code, 4, family.functions...) == len(family.functions) {
+			return 0, fmt.Errorf("this is %s; %s", family.name, supported)
+		}
+	}
+	if found := countHashes(code, 4, poolFunctions...); found < len(poolFunctions)*3/4 {
+		return 0, fmt.Errorf("this is not a v3 pool: its code has %d of %d functions such as slot0 and swap; %s", found, len(poolFunctions), supported)
+	}
+	pancake := countHashes(code, 4, "setFeeProtocol(uint32,uint32)") + countHashes(code, 32,
+		"SetFeeProtocol(uint32,uint32,uint32,uint32)",
+		"Swap(address,address,int256,int256,uint160,uint128,int24,uint128,uint128)")
+	if pancake >= 2 {
+		return reference.PancakeSwap, nil
+	}
+	return reference.Uniswap, nil
+}
+
+const supported = "only Uniswap v3, PancakeSwap v3 and their forks can be checked"
+
+// countHashes counts the signatures whose hash, cut to size bytes, is in code.
+func countHashes(code []byte, size int, signatures ...string) (found int) {
+	for _, signature := range signatures {
+		if bytes.Contains(code, crypto.Keccak256([]byte(signature))[:size]) {
+			found++
+		}
+	}
+	return found
+}

@@ -1,0 +1,221 @@
+// Package flat is the state behind go-ethereum's EVM, as plain maps and an
+// undo log: no trie, no hashing and no ether. Gas comes out as on a real
+// chain, since warm slots, committed values and refunds are all tracked.
+package flat
+
+import (
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/crypto"
+)
+
+// State implements vm.StateDB. It is not safe for concurrent use.
+type State struct {
+	accounts map[common.Address]*account
+	// The EVM asks about one slot several times in a row.
+	lastAccount *account
+	lastCell    *cell
+
+	undo  []change
+	saved []int
+
+	// tx numbers the transactions. An account or a cell is warm, written or
+	// new in the one whose number it holds, so that Begin need not visit them.
+	tx        uint64
+	written   []*cell
+	logs      []*types.Log
+	refund    uint64
+	transient map[Location]common.Hash
+
+	reads *[]Location
+}
+
+// Location names a storage slot.
+type Location struct {
+	Address common.Address
+	Slot    common.Hash
+}
+
+type account struct {
+	address         common.Address
+	code            Code
+	nonce           uint64
+	storage         map[common.Hash]*cell
+	warmIn, builtIn uint64
+}
+
+type cell struct {
+	owner *account
+	slot  common.Hash
+	// committed is the value at the start of the transaction writtenIn.
+	value, committed  common.Hash
+	warmIn, writtenIn uint64
+}
+
+// Code is a contract's code with its hash.
+type Code struct {
+	Bytes []byte
+	Hash  common.Hash
+}
+
+// NewCode hashes code.
+func NewCode(code []byte) Code { return Code{code, crypto.Keccak256Hash(code)} }
+
+// New returns an empty state.
+func New() *State {
+	return &State{accounts: map[common.Address]*account{}, transient: map[Location]common.Hash{}, tx: 1}
+}
+
+// Begin starts a transaction, in which the given accounts are warm.
+func (s *State) Begin(warm ...common.Address) {
+	s.tx++
+	s.written, s.logs, s.refund = s.written[:0], s.logs[:0], 0
+	clear(s.transient)
+	if len(s.saved) == 0 {
+		s.undo = s.undo[:0]
+	}
+	for _, address := range warm {
+		s.account(address).warmIn = s.tx
+	}
+}
+
+// Push saves the state, between transactions.
+func (s *State) Push() { s.saved = append(s.saved, s.Snapshot()) }
+
+// Pop returns to the state last saved.
+func (s *State) Pop() {
+	last := len(s.saved) - 1
+	s.RevertToSnapshot(s.saved[last])
+	s.saved = s.saved[:last]
+}
+
+// Install gives an account code. Pop does not take it away.
+func (s *State) Install(address common.Address, code Code) { s.account(address).code = code }
+
+// Logs returns the transaction's logs.
+func (s *State) Logs() []*types.Log { return s.logs }
+
+// Change is a slot that differs from the start of the transaction.
+type Change struct {
+	Location
+	Before, After common.Hash
+}
+
+// AppendChanges appends the transaction's changes, in the order of their first writes.
+func (s *State) AppendChanges(dst []Change) []Change {
+	for _, c := range s.written {
+		if c.value != c.committed {
+			dst = append(dst, Change{Location{c.owner.address, c.slot}, c.committed, c.value})
+		}
+	}
+	return dst
+}
+
+// Watch appends every slot that is read to reads, until it is called with nil.
+func (s *State) Watch(reads *[]Location) { s.reads = reads }
+
+// Peek returns a slot's value without a trace.
+func (s *State) Peek(address common.Address, slot common.Hash) common.Hash {
+	if c := s.account(address).storage[slot]; c != nil {
+		return c.value
+	}
+	return common.Hash{}
+}
+
+// Alloc returns the contracts and their storage as a genesis allocation.
+func (s *State) Alloc() types.GenesisAlloc {
+	alloc := types.GenesisAlloc{}
+	for address, a := range s.accounts {
+		if len(a.code.Bytes) == 0 {
+			continue
+		}
+		storage := make(map[common.Hash]common.Hash, len(a.storage))
+		for slot, c := range a.storage {
+			if c.value != (common.Hash{}) {
+				storage[slot] = c.value
+			}
+		}
+		alloc[address] = types.Account{Code: a.code.Bytes, Nonce: a.nonce, Storage: storage, Balance: common.Big0}
+	}
+	return alloc
+}
+
+func (s *State) account(address common.Address) *account {
+	if a := s.lastAccount; a != nil && a.address == address {
+		return a
+	}
+	a := s.accounts[address]
+	if a == nil {
+		a = &account{address: address}
+		s.accounts[address] = a
+	}
+	s.lastAccount = a
+	return a
+}
+
+func (s *State) cell(address common.Address, slot common.Hash) *cell {
+	if c := s.lastCell; c != nil && c.slot == slot && c.owner.address == address {
+		return c
+	}
+	a := s.account(address)
+	c := a.storage[slot]
+	if c == nil {
+		if a.storage == nil {
+			a.storage = map[common.Hash]*cell{}
+		}
+		c = &cell{owner: a, slot: slot}
+		a.storage[slot] = c
+		s.undo = append(s.undo, change{kind: cellMade, cell: c})
+	}
+	s.lastCell = c
+	return c
+}
+
+// change is an entry of the undo log. The frequent kinds are data, and the
+// rare ones a closure.
+type change struct {
+	kind     changeKind
+	cell     *cell
+	account  *account
+	previous common.Hash
+	revert   func()
+}
+
+type changeKind uint8
+
+const (
+	cellMade changeKind = iota
+	cellWarmed
+	cellWritten
+	accountWarmed
+	logAdded
+	other
+)
+
+func (s *State) onRevert(revert func()) { s.undo = append(s.undo, change{kind: other, revert: revert}) }
+
+// Snapshot implements vm.StateDB.
+func (s *State) Snapshot() int { return len(s.undo) }
+
+// RevertToSnapshot implements vm.StateDB.
+func (s *State) RevertToSnapshot(snapshot int) {
+	for i := len(s.undo) - 1; i >= snapshot; i-- {
+		switch c := &s.undo[i]; c.kind {
+		case cellMade:
+			delete(c.cell.owner.storage, c.cell.slot)
+			s.lastCell = nil
+		case cellWarmed:
+			c.cell.warmIn = 0
+		case cellWritten:
+			c.cell.value = c.previous
+		case accountWarmed:
+			c.account.warmIn = 0
+		case logAdded:
+			// Pop passes the logs of earlier transactions too, which are gone.
+			s.logs = s.logs[:max(len(s.logs)-1, 0)]
+		case other:
+			c.revert()
+		}
+	}
+	s.undo = s.undo[:snapshot]
+}

@@ -1,0 +1,151 @@
+//revive:disable:exported The methods here are vm.StateDB's, and documented there.
+
+package flat
+
+import (
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/state"
+	"github.com/ethereum/go-ethereum/core/stateless"
+	"github.com/ethereum/go-ethereum/core/tracing"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/core/types/bal"
+	"github.com/ethereum/go-ethereum/core/vm"
+	"github.com/ethereum/go-ethereum/params"
+	"github.com/holiman/uint256"
+)
+
+var _ vm.StateDB = (*State)(nil)
+
+func (s *State) GetState(address common.Address, slot common.Hash) common.Hash {
+	if s.reads != nil {
+		*s.reads = append(*s.reads, Location{address, slot})
+	}
+	return s.cell(address, slot).value
+}
+
+func (s *State) GetStateAndCommittedState(address common.Address, slot common.Hash) (value, committed common.Hash) {
+	c := s.cell(address, slot)
+	if c.writtenIn == s.tx {
+		return c.value, c.committed
+	}
+	return c.value, c.value
+}
+
+func (s *State) SetState(address common.Address, slot, value common.Hash) common.Hash {
+	c := s.cell(address, slot)
+	previous := c.value
+	if c.writtenIn != s.tx {
+		c.writtenIn, c.committed = s.tx, previous
+		s.written = append(s.written, c)
+	}
+	s.undo = append(s.undo, change{kind: cellWritten, cell: c, previous: previous})
+	c.value = value
+	return previous
+}
+
+func (s *State) GetTransientState(address common.Address, slot common.Hash) common.Hash {
+	return s.transient[Location{address, slot}]
+}
+
+func (s *State) SetTransientState(address common.Address, slot, value common.Hash) {
+	at := Location{address, slot}
+	previous := s.transient[at]
+	s.onRevert(func() { s.transient[at] = previous })
+	s.transient[at] = value
+}
+
+func (s *State) AddressInAccessList(address common.Address) bool {
+	return s.account(address).warmIn == s.tx
+}
+
+func (s *State) SlotInAccessList(address common.Address, slot common.Hash) (addressWarm, slotWarm bool) {
+	c := s.cell(address, slot)
+	return c.owner.warmIn == s.tx, c.warmIn == s.tx
+}
+
+func (s *State) AddAddressToAccessList(address common.Address) {
+	if a := s.account(address); a.warmIn != s.tx {
+		a.warmIn = s.tx
+		s.undo = append(s.undo, change{kind: accountWarmed, account: a})
+	}
+}
+
+func (s *State) AddSlotToAccessList(address common.Address, slot common.Hash) {
+	if c := s.cell(address, slot); c.warmIn != s.tx {
+		c.warmIn = s.tx
+		s.undo = append(s.undo, change{kind: cellWarmed, cell: c})
+	}
+}
+
+func (s *State) AddLog(log *types.Log) {
+	s.logs = append(s.logs, log)
+	s.undo = append(s.undo, change{kind: logAdded})
+}
+
+func (s *State) GetRefund() uint64    { return s.refund }
+func (s *State) AddRefund(gas uint64) { s.setRefund(s.refund + gas) }
+func (s *State) SubRefund(gas uint64) { s.setRefund(s.refund - gas) }
+
+func (s *State) setRefund(refund uint64) {
+	previous := s.refund
+	s.onRevert(func() { s.refund = previous })
+	s.refund = refund
+}
+
+func (s *State) GetCode(address common.Address) []byte  { return s.account(address).code.Bytes }
+func (s *State) GetCodeSize(address common.Address) int { return len(s.GetCode(address)) }
+
+func (s *State) GetCodeHash(address common.Address) common.Hash {
+	return s.account(address).code.Hash
+}
+
+func (s *State) SetCode(address common.Address, code []byte, _ tracing.CodeChangeReason) []byte {
+	a := s.account(address)
+	previous := a.code
+	s.onRevert(func() { a.code = previous })
+	a.code = NewCode(code)
+	return previous.Bytes
+}
+
+func (s *State) GetNonce(address common.Address) uint64 { return s.account(address).nonce }
+
+func (s *State) SetNonce(address common.Address, nonce uint64, _ tracing.NonceChangeReason) {
+	a := s.account(address)
+	previous := a.nonce
+	s.onRevert(func() { a.nonce = previous })
+	a.nonce = nonce
+}
+
+func (s *State) Empty(address common.Address) bool {
+	a := s.account(address)
+	return len(a.code.Bytes) == 0 && a.nonce == 0
+}
+
+func (s *State) Exist(address common.Address) bool         { return !s.Empty(address) }
+func (s *State) CreateContract(address common.Address)     { s.account(address).builtIn = s.tx }
+func (s *State) IsNewContract(address common.Address) bool { return s.account(address).builtIn == s.tx }
+
+// Ether, self-destruction and proofs play no part in a pool.
+
+func (*State) GetBalance(common.Address) *uint256.Int { return new(uint256.Int) }
+
+func (*State) AddBalance(common.Address, *uint256.Int, tracing.BalanceChangeReason) uint256.Int {
+	return uint256.Int{}
+}
+
+func (*State) SubBalance(common.Address, *uint256.Int, tracing.BalanceChangeReason) uint256.Int {
+	return uint256.Int{}
+}
+
+func (*State) Prepare(params.Rules, common.Address, common.Address, *common.Address, []common.Address, types.AccessList) {
+}
+
+func (*State) CreateAccount(common.Address)                           {}
+func (*State) SelfDestruct(common.Address)                            {}
+func (*State) HasSelfDestructed(common.Address) bool                  { return false }
+func (*State) Touch(common.Address)                                   {}
+func (*State) AddPreimage(common.Hash, []byte)                        {}
+func (*State) Witness() *stateless.Witness                            { return nil }
+func (*State) AccessEvents() *state.AccessEvents                      { return nil }
+func (*State) Finalise(params.Rules) *bal.ConstructionBlockAccessList { return nil }
+func (*State) SetTxContext(common.Hash, int, uint32)                  {}

@@ -1,0 +1,148 @@
+package evmharness
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/tracing"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/eth/ethconfig"
+	"github.com/ethereum/go-ethereum/eth/tracers"
+	"github.com/ethereum/go-ethereum/ethclient/simulated"
+	"github.com/ethereum/go-ethereum/node"
+	"github.com/ethereum/go-ethereum/params"
+
+	"github.com/diffharness/diffharness/evmharness/internal/flat"
+	"github.com/diffharness/diffharness/internal/machine"
+)
+
+const blockGas = 1 << 40
+
+// chain runs signed transactions in blocks of go-ethereum's simulated backend.
+// It starts from the flat state as its genesis, and copies each transaction's
+// writes back from the chain's own state. When the flat state changes by
+// other means, the chain is stopped, and starts again when next needed.
+type chain struct {
+	mirror  *flat.State
+	backend *simulated.Backend
+	config  *params.ChainConfig
+	nonce   uint64
+	time    uint64
+	trace   trace
+}
+
+// trace is what a receipt does not tell about the last transaction.
+type trace struct {
+	output  []byte
+	written []flat.Location
+}
+
+func (t *trace) hooks() *tracing.Hooks {
+	inside := false // System calls run before and after a block's transactions.
+	return &tracing.Hooks{
+		OnTxStart: func(*tracing.VMContext, *types.Transaction, common.Address) { *t, inside = trace{}, true },
+		OnTxEnd:   func(*types.Receipt, error) { inside = false },
+		OnExit: func(depth int, output []byte, _ uint64, _ error, _ bool) {
+			if inside && depth == 0 {
+				t.output = slices.Clone(output)
+			}
+		},
+		OnStorageChange: func(address common.Address, slot, _, _ common.Hash) {
+			if inside {
+				t.written = append(t.written, flat.Location{Address: address, Slot: slot})
+			}
+		},
+	}
+}
+
+// tracerDirectory guards go-ethereum's global directory of tracers, the only
+// way to give one to a node.
+var tracerDirectory sync.Mutex
+
+func (c *chain) start(tx transaction) {
+	// Osaka caps a transaction's gas below what a swap over thousands of ticks needs.
+	c.config = rules(tx.gas <= params.MaxTxGas)
+	c.nonce, c.time = 0, epoch
+	alloc := c.mirror.Alloc()
+	alloc[signer] = types.Account{Balance: new(big.Int).Lsh(common.Big1, 200)}
+
+	tracerDirectory.Lock()
+	defer tracerDirectory.Unlock()
+	const name = "diffharness"
+	tracers.LiveDirectory.Register(name, func(json.RawMessage) (*tracing.Hooks, error) { return c.trace.hooks(), nil })
+	c.backend = simulated.NewBackend(alloc, simulated.WithBlockGasLimit(blockGas), func(_ *node.Config, eth *ethconfig.Config) {
+		eth.Genesis.Config, eth.Genesis.Timestamp = c.config, c.time
+		eth.VMTrace, eth.RPCTxFeeCap = name, 0
+		// The defaults suit mainnet, and take most of the time to start.
+		eth.DatabaseCache, eth.TrieCleanCache, eth.TrieDirtyCache, eth.SnapshotCache = 0, 0, 4, 0
+	})
+}
+
+func (c *chain) stop() {
+	if c.backend != nil {
+		_ = c.backend.Close() // It holds nothing but memory.
+		c.backend = nil
+	}
+}
+
+func (c *chain) execute(tx transaction) (receipt, error) {
+	if c.backend != nil && tx.gas > params.MaxTxGas && c.config.OsakaTime != nil {
+		c.stop()
+	}
+	if c.backend == nil {
+		c.start(tx)
+	}
+	r, err := c.mine(context.Background(), tx)
+	if err != nil {
+		return receipt{}, fmt.Errorf("simulated backend: %w", err)
+	}
+	return r, nil
+}
+
+func (c *chain) mine(ctx context.Context, tx transaction) (receipt, error) {
+	// Block times must rise, while ops may share one. A pool sees time modulo
+	// 2^32, so each op gets the next block time that looks like its own. Being
+	// past the wall clock, the block then follows an empty one by a second.
+	wait := uint64(uint32(tx.time-c.time-2)) + 1
+	if err := c.backend.AdjustTime(time.Duration(wait) * time.Second); err != nil {
+		return receipt{}, err
+	}
+	c.time += wait + 1
+
+	call := &types.LegacyTx{Nonce: c.nonce, GasPrice: big.NewInt(params.Ether), Gas: tx.gas, To: &tx.to, Data: tx.data}
+	if tx.withValue {
+		call.Value = common.Big1
+	}
+	signed, err := types.SignNewTx(signerKey, types.LatestSigner(c.config), call)
+	if err != nil {
+		return receipt{}, err
+	}
+	client := c.backend.Client()
+	if err := client.SendTransaction(ctx, signed); err != nil {
+		return receipt{}, err
+	}
+	c.nonce++
+	c.backend.Commit()
+	mined, err := client.TransactionReceipt(ctx, signed.Hash())
+	if err != nil {
+		return receipt{}, errors.Join(errors.New("the transaction was not mined"), err)
+	}
+
+	c.mirror.Begin()
+	for _, at := range c.trace.written {
+		value, err := client.StorageAt(ctx, at.Address, at.Slot, nil)
+		if err != nil {
+			return receipt{}, err
+		}
+		c.mirror.SetState(at.Address, at.Slot, common.BytesToHash(value))
+	}
+	failed := mined.Status != types.ReceiptStatusSuccessful
+	return receipt{machine.Reply{Status: status(failed, mined.GasUsed, tx.gas), Output: c.trace.output}, mined.Logs, mined.GasUsed}, nil
+}

@@ -1,0 +1,153 @@
+package evmharness
+
+import (
+	"fmt"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/diffharness/diffharness/evmharness/internal/flat"
+	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// maxLocated bounds the cache of records' slots, which is emptied when full.
+const maxLocated = 1 << 16
+
+// locate returns a record's slots, if its layout is known.
+func (e *Engine) locate(key machine.Key) (*shape, []flat.Location) {
+	if key.Getter >= machine.Fee || e.target.layout[key.Getter] == nil {
+		return nil, nil
+	}
+	s := e.target.layout[key.Getter]
+	scalar := key.Getter < machine.Ticks
+	if scalar && e.scalars[key.Getter] != nil {
+		return s, e.scalars[key.Getter]
+	}
+	if slots, found := e.located[key]; found {
+		return s, slots
+	}
+	_, slots, err := e.query(e.profile, key)
+	switch {
+	case err != nil || len(slots) != s.slots:
+		return nil, nil
+	case scalar:
+		e.scalars[key.Getter] = slots
+	case len(e.located) == maxLocated:
+		clear(e.located)
+	default:
+		e.located[key] = slots
+	}
+	return s, slots
+}
+
+// Read returns a record from storage where its layout is known, and from its
+// getter otherwise.
+func (e *Engine) Read(key machine.Key) (machine.Record, error) {
+	if key.Getter == machine.Balances {
+		var r machine.Record
+		for i, token := range e.tokens {
+			balance := e.state.Peek(common.Address(token), e.poolBalance)
+			r[i].SetBytes32(balance[:])
+		}
+		return r, nil
+	}
+	s, slots := e.locate(key)
+	if s == nil {
+		record, reads, err := e.query(e.profile, key)
+		for _, at := range reads {
+			e.account(at, 0, 32)
+		}
+		return record, err
+	}
+	for _, p := range s.places {
+		e.account(slots[p.slot], p.start, p.end)
+	}
+	return e.decode(s, slots), nil
+}
+
+// Query returns a record from its getter.
+func (e *Engine) Query(key machine.Key) (machine.Record, error) {
+	if key.Getter == machine.Balances {
+		return e.Read(key)
+	}
+	record, _, err := e.query(e.profile, key)
+	return record, err
+}
+
+// write is a change to the pool's storage, with the bytes of it that no Read
+// has yet looked at.
+type write struct {
+	flat.Change
+	unread uint32
+}
+
+// manyWrites is where an index of an op's writes starts to pay.
+const manyWrites = 16
+
+func (e *Engine) noteWrite(c flat.Change) {
+	w := write{Change: c}
+	for i := range c.Before {
+		if c.Before[i] != c.After[i] {
+			w.unread |= 1 << i
+		}
+	}
+	if len(e.writes) >= manyWrites {
+		if e.laterWrites == nil {
+			e.laterWrites = map[flat.Location]int{}
+		}
+		e.laterWrites[c.Location] = len(e.writes)
+	}
+	e.writes = append(e.writes, w)
+}
+
+// account notes that bytes [start, end) of a slot have been looked at.
+func (e *Engine) account(at flat.Location, start, end int) {
+	seen := uint32(uint64(1)<<end - uint64(1)<<start)
+	for i := range min(len(e.writes), manyWrites) {
+		if w := &e.writes[i]; w.Slot == at.Slot && w.Address == at.Address {
+			w.unread &^= seen
+			return
+		}
+	}
+	if i, found := e.laterWrites[at]; found {
+		e.writes[i].unread &^= seen
+	}
+}
+
+// Stray returns a write of the last op that no Read since has looked at.
+func (e *Engine) Stray() (stray machine.Write, found bool) {
+	for i := range e.writes {
+		if w := &e.writes[i]; w.unread != 0 {
+			stray.Slot.SetBytes32(w.Slot[:])
+			stray.Before.SetBytes32(w.Before[:])
+			stray.After.SetBytes32(w.After[:])
+			return stray, true
+		}
+	}
+	return stray, false
+}
+
+// load writes the reference's state into the pool's storage.
+func (e *Engine) load(p *reference.Pool) error {
+	for key := range machine.Keys(p) {
+		s, slots := e.locate(key)
+		if s == nil {
+			return fmt.Errorf("%s: a state with history cannot be loaded, since %v() does more than read storage; "+
+				"give the pool's positions and price alone", e.target.pool.Name, key.Getter)
+		}
+		record := machine.RecordOf(p, key)
+		for i, place := range s.places {
+			at := slots[place.slot]
+			value := e.state.Peek(at.Address, at.Slot)
+			place.write(&value, record[i])
+			e.state.SetState(at.Address, at.Slot, value)
+		}
+	}
+	for i, balance := range p.State().Balance {
+		e.state.SetState(common.Address(e.tokens[i]), e.poolBalance, balance.Bytes32())
+	}
+	return nil
+}
+
+// Storage returns the pool's slots that are not zero.
+func (e *Engine) Storage() map[common.Hash]common.Hash { return e.state.Alloc()[e.pool].Storage }

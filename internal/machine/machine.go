@@ -1,0 +1,94 @@
+// Package machine is the vocabulary of the lockstep: what can be seen of a
+// pool from outside, as plain values. It knows the pool's ABI, and how the
+// reference looks through it, but no EVM.
+package machine
+
+import (
+	"github.com/holiman/uint256"
+
+	"github.com/diffharness/diffharness/reference"
+)
+
+// Machine is a pool that is held against the reference.
+type Machine interface {
+	// Apply runs op and overwrites out, whose slices are valid until the next
+	// call. An error means that the machine failed, not that the pool did.
+	Apply(op *reference.Op, work Work, out *Outcome) error
+	// Read returns a record by the quickest way that the machine has verified.
+	// An error means that the pool's getter is broken.
+	Read(key Key) (Record, error)
+	// Query returns a record from the pool's getter.
+	Query(key Key) (Record, error)
+	// Stray returns a change that the last op made to the pool's storage and
+	// that no Read since has looked at, if there is one.
+	Stray() (Write, bool)
+	// Push saves the state, and Pop returns to the last one saved.
+	Push()
+	Pop()
+}
+
+// Work is how much an op has to do. A machine budgets its gas by it, so that
+// a long swap can finish and an endless loop ends soon.
+type Work struct {
+	// Steps counts rounds of a loop, and Writes the records that change in them.
+	Steps, Writes int
+}
+
+// Status is how a call ended.
+type Status uint8
+
+// The ends of a call.
+const (
+	Returned Status = iota
+	Reverted
+	// Halted: all gas was used, by an endless loop or an invalid instruction.
+	Halted
+)
+
+// Reply is a call's status, and its return or revert data.
+type Reply struct {
+	Status Status
+	Output []byte
+}
+
+// Outcome is all that an op shows, besides the state that it leaves.
+type Outcome struct {
+	Reply
+	// Logs are the pool's own.
+	Logs      []Log
+	Callbacks []Callback
+	// Reentry is the reply to the op's Reenter, or nil.
+	Reentry *Reply
+	// Transfers has an entry for each balance that changed.
+	Transfers []Transfer
+	// Gas is what a transaction that makes the call pays for.
+	Gas uint64
+}
+
+// Log is an event as the EVM emits it.
+type Log struct {
+	Topics []Word
+	Data   []byte
+}
+
+// Callback is a call from the pool to its caller.
+type Callback struct {
+	Amount [2]Word
+	// DataIntact tells whether the caller's data came back as it was sent.
+	DataIntact bool
+}
+
+// Transfer is the net change of one account's balance of one token.
+type Transfer struct {
+	Token int
+	// Account is the zero address when Pool is set.
+	Account reference.Address
+	Pool    bool
+	Change  reference.Int
+}
+
+// Write is the change of one storage slot.
+type Write struct{ Slot, Before, After Word }
+
+// Word is a value as the ABI holds it: signed ones in two's complement.
+type Word = uint256.Int

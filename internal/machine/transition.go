@@ -1,0 +1,95 @@
+package machine
+
+import "github.com/diffharness/diffharness/reference"
+
+// Transition is one step of the reference.
+type Transition struct {
+	Before, After reference.Pool
+	Op            reference.Op
+	Result        reference.Result
+}
+
+// Run fills t with the effect of op on a pool, and reuses t's slices.
+func (t *Transition) Run(p *reference.Pool, op *reference.Op) {
+	t.Before, t.Op = *p, *op
+	t.After = t.Before.ApplyInto(&t.Op, &t.Result)
+}
+
+// AppendTouched appends the keys, other than the Scalars, of the records that
+// the op may have changed.
+func (t *Transition) AppendTouched(keys []Key) []Key {
+	if t.Result.Err != nil {
+		return keys
+	}
+	op, config := &t.Op, t.After.Config()
+	newest := Key{Getter: Observations, Index: int32(t.After.State().ObservationIndex)}
+	switch op.Kind {
+	case reference.Initialize:
+		return append(keys, newest)
+	case reference.Mint, reference.Burn:
+		for _, tick := range []int32{op.TickLower, op.TickUpper} {
+			keys = append(keys, Key{Getter: Ticks, Index: tick}, Key{Getter: TickBitmap, Index: config.Word(tick)})
+		}
+		return append(keys, Key{Getter: Positions, Position: op.PositionKey()}, newest)
+	case reference.Collect:
+		return append(keys, Key{Getter: Positions, Position: op.PositionKey()})
+	case reference.Swap:
+		for i := range t.Result.Steps {
+			if step := &t.Result.Steps[i]; step.Stop == reference.TickCrossed {
+				keys = append(keys, Key{Getter: Ticks, Index: step.Boundary})
+			}
+		}
+		return append(keys, newest)
+	case reference.IncreaseObservationCardinalityNext:
+		for index := t.Before.State().ObservationCardinalityNext; index < op.Cardinality; index++ {
+			keys = append(keys, Key{Getter: Observations, Index: int32(index)})
+		}
+	}
+	return keys
+}
+
+// Work returns how much the contract has to do for the op.
+func (t *Transition) Work() Work {
+	op, result := &t.Op, &t.Result
+	if op.Kind == reference.Swap && result.Err != nil && op.Conduct != (reference.Conduct{}) {
+		// A swap that is not paid for has made all its steps before it reverts.
+		honest := *op
+		honest.Conduct = reference.Conduct{}
+		_, full := t.Before.Apply(honest)
+		result = &full
+	}
+	work := Work{Steps: len(result.Steps) + len(op.SecondsAgos)}
+	for i := range result.Steps {
+		if result.Steps[i].Stop == reference.TickCrossed {
+			work.Writes++
+		}
+	}
+	if op.Kind == reference.IncreaseObservationCardinalityNext {
+		work.Steps += int(op.Cardinality)
+	}
+	if op.Reenter != nil {
+		work.Steps += len(op.Reenter.SecondsAgos)
+	}
+	return work
+}
+
+// AppendTransfers appends the net changes of balances that the op makes.
+func (t *Transition) AppendTransfers(dst []Transfer) []Transfer {
+	for token := range 2 {
+		received, sent := reference.Int(t.Result.Received[token]), reference.Int(t.Result.Sent[token])
+		changes := [...]Transfer{
+			{Token: token, Pool: true, Change: received.Sub(sent)},
+			{Token: token, Account: t.Op.Sender, Change: received.Neg()},
+			{Token: token, Account: t.Op.Recipient, Change: sent},
+		}
+		if t.Op.Sender == t.Op.Recipient {
+			changes[1].Change, changes[2].Change = sent.Sub(received), reference.Int{}
+		}
+		for _, transfer := range changes {
+			if transfer.Change.Sign() != 0 {
+				dst = append(dst, transfer)
+			}
+		}
+	}
+	return dst
+}
