@@ -64,8 +64,14 @@ func (t *Target) Open(start *reference.Pool) (*Engine, error) {
 	return e, nil
 }
 
-// Simulate makes the ops that follow run on the simulated backend.
-func (e *Engine) Simulate() { e.executor = &e.chain }
+// Simulate chooses where the ops that follow run: on the simulated backend,
+// or on the direct EVM.
+func (e *Engine) Simulate(on bool) {
+	if e.executor = &e.chain; !on {
+		e.executor = e.direct
+		e.chain.stop()
+	}
+}
 
 // Close releases the simulated backend, if one is running.
 func (e *Engine) Close() { e.chain.stop() }

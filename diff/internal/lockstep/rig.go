@@ -1,0 +1,120 @@
+package lockstep
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/diffharness/diffharness/evmharness"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// Rig is what pool files are run on. With a Guest it is not safe for concurrent use.
+type Rig struct {
+	Target  *evmharness.Target
+	Lenient Leniency
+	// Guest may be nil.
+	Guest Guest
+	// Probe, if set, traces the direct EVM from the deployment on.
+	Probe evmharness.Probe
+}
+
+// Failure is a divergence, and a pool file that leads to it.
+type Failure struct {
+	*Divergence
+	// Scenario meets it in its last step or, if Audited, in the audit after.
+	Scenario *fixtures.Pool
+	Audited  bool
+}
+
+// Stand is a session on a deployed pool.
+type Stand struct {
+	*Session
+	Engine    *evmharness.Engine
+	simulated bool
+}
+
+// maxSimulatedSetup is the most mints that are sent as transactions. A larger
+// pool is built on the direct EVM, and becomes the simulated chain's genesis.
+const maxSimulatedSetup = 16
+
+// Open deploys a pool and brings it to its starting state, in lockstep. If
+// that diverges, it returns a failure and no stand.
+func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*Stand, *Failure, error) {
+	start, setup, err := pool.Start(r.Target.Pool().Profile)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: %w: %w", pool.Source, reference.ErrInvalidOp, err)
+	}
+	engine, err := r.Target.Open(&start)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", pool.Source, err)
+	}
+	engine.Trace(r.Probe)
+	stand := &Stand{NewSession(engine, &start, r.Lenient), engine, simulated}
+	engine.Simulate(simulated && len(setup) <= maxSimulatedSetup)
+	for i := range setup {
+		d, err := stand.Step(&setup[i])
+		if err == nil && d == nil && stand.last.Result.Err != nil {
+			err = fmt.Errorf("%w: the pool refuses it: %w", reference.ErrInvalidOp, stand.last.Result.Err)
+		}
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			engine.Close()
+			return nil, nil, fmt.Errorf("%s: building the pool, %s: %w", pool.Source, fixtures.Describe(&setup[i]), err)
+		}
+		if d != nil {
+			engine.Close()
+			bare := pool.With(setup[:i+1])
+			bare.SqrtPriceX96.Clear()
+			bare.Positions = nil
+			return nil, &Failure{Divergence: d, Scenario: bare}, nil
+		}
+	}
+	engine.Simulate(simulated)
+	stand.Guest = r.Guest
+	return stand, nil, nil
+}
+
+// Audit is the session's, on the direct EVM: it may take two ops for each position.
+func (s *Stand) Audit() (*Divergence, error) {
+	s.Engine.Simulate(false)
+	defer s.Engine.Simulate(s.simulated)
+	return s.Session.Audit()
+}
+
+// Run runs a pool file's steps and then, if asked, an audit. It returns each
+// failure met, of which only the last may block.
+func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool, tally *Tally) ([]*Failure, error) {
+	stand, failure, err := r.Open(ctx, pool, simulated)
+	if failure != nil {
+		return []*Failure{failure}, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer stand.Engine.Close()
+	stand.Tally = tally
+
+	var failures []*Failure
+	for i := range pool.Steps {
+		d, err := stand.Check(&pool.Steps[i])
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return failures, fmt.Errorf("%s: ops[%d]: %w", pool.Source, i, err)
+		}
+		if d != nil {
+			prefix := *pool
+			prefix.Steps, prefix.Alphabet = pool.Steps[:i+1], nil
+			if failures = append(failures, &Failure{Divergence: d, Scenario: &prefix}); d.Blocks() {
+				return failures, nil
+			}
+		}
+	}
+	if !audit {
+		return failures, nil
+	}
+	d, err := stand.Audit()
+	if d != nil {
+		failures = append(failures, &Failure{d, pool, true})
+	}
+	return failures, err
+}

@@ -1,0 +1,74 @@
+package property
+
+import (
+	"fmt"
+
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// Solvent has every owner that guide knows burn and collect everything, then
+// the protocol, and puts the machine back as it was.
+func Solvent(m machine.Machine, guide *reference.Pool) (*Violation, error) {
+	if state := guide.State(); !state.Initialized() {
+		return nil, nil
+	}
+	m.Push()
+	defer m.Pop()
+
+	all := reference.Pair{fixtures.All, fixtures.All}
+	exit := exit{machine: m}
+	for p := range guide.Positions() {
+		key := machine.Key{Getter: machine.Positions, Position: p.PositionKey}
+		op := reference.Op{Kind: reference.Burn, Sender: p.Owner, Recipient: fixtures.Trader, Range: p.Range, Amount: all}
+		if op.Liquidity = exit.read(key)[0]; !op.Liquidity.IsZero() {
+			exit.run(&op)
+		}
+		op.Kind = reference.Collect
+		if held := exit.read(key); held[3] != (machine.Word{}) || held[4] != (machine.Word{}) {
+			exit.run(&op)
+			exit.requirePaid(&op, reference.Pair(held[3:5]))
+		}
+	}
+	exit.run(&reference.Op{Kind: reference.CollectProtocol, Sender: guide.Config().Admin, Recipient: fixtures.Trader, Amount: all})
+	return exit.violation, exit.err
+}
+
+// exit runs ops until the first error or violation, and ignores the rest.
+type exit struct {
+	machine   machine.Machine
+	outcome   machine.Outcome
+	violation *Violation
+	err       error
+}
+
+func (e *exit) stopped() bool { return e.err != nil || e.violation != nil }
+
+func (e *exit) read(key machine.Key) (r machine.Record) {
+	if !e.stopped() {
+		r, e.err = e.machine.Read(key)
+	}
+	return r
+}
+
+func (e *exit) run(op *reference.Op) {
+	if e.stopped() {
+		return
+	}
+	if e.err = e.machine.Apply(op, machine.Work{}, &e.outcome); e.err == nil && e.outcome.Status != machine.Returned {
+		e.violation = &Violation{Solvency, "success of " + fixtures.Describe(op), e.outcome.String()}
+	}
+}
+
+func (e *exit) requirePaid(op *reference.Op, owed reference.Pair) {
+	var paid reference.Pair
+	for _, transfer := range e.outcome.Transfers {
+		if transfer.Account == op.Recipient {
+			paid[transfer.Token] = machine.Word(transfer.Change)
+		}
+	}
+	if !e.stopped() && paid != owed {
+		e.violation = &Violation{Solvency, fmt.Sprintf("%v and %v from %s", &owed[0], &owed[1], fixtures.Describe(op)), fmt.Sprintf("%v and %v", &paid[0], &paid[1])}
+	}
+}
