@@ -10,7 +10,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/common/hexutil"
+
+	"github.com/diffharness/diffharness/internal/atomicfile"
 	"github.com/diffharness/diffharness/internal/textfile"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // maxArtifactSize leaves room for a Foundry artifact with its syntax tree.
@@ -27,15 +32,40 @@ func Load(path string) (*Pool, error) {
 	if err != nil {
 		return nil, err
 	}
+	pool, err := parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	pool.Name = path
+	return pool, nil
+}
+
+func parse(text []byte) (*Pool, error) {
 	code, err := creationCode(text)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		var saved deployment
+		if json.Unmarshal(text, &saved) == nil && len(saved.Code) > 0 && saved.Address != (common.Address{}) {
+			return Deployed(reference.Address(saved.Address), saved.Code)
+		}
+		return nil, err
 	}
 	profile, err := identify(code)
+	return &Pool{Profile: profile, Creation: code}, err
+}
+
+// deployment is the file form of a pool that is deployed.
+type deployment struct {
+	Address common.Address `json:"address"`
+	Code    hexutil.Bytes  `json:"deployedBytecode"`
+}
+
+// SaveDeployed writes a deployed pool's address and code to a file that Load reads.
+func (p *Pool) SaveDeployed(path string) error {
+	text, err := json.Marshal(deployment{common.Address(p.Address), p.Runtime})
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return err
 	}
-	return &Pool{Name: path, Profile: profile, Creation: code}, nil
+	return atomicfile.Write(path, append(text, '\n'))
 }
 
 // links lists the libraries that code still needs, by source file and name.

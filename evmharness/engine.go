@@ -51,6 +51,13 @@ func (t *Target) Open(start *reference.Pool) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
+	if t.pool.Runtime != nil {
+		fee, _ := w.word(w.pool, encode("fee()"))
+		spacing, _ := w.word(w.pool, encode("tickSpacing()"))
+		if config := start.Config(); fee != machine.Uint(config.Fee) || spacing != machine.Int(config.TickSpacing) {
+			return nil, fmt.Errorf("%s is deployed code, which only serves fee %v and tick spacing %v", t.pool.Name, &fee, &spacing)
+		}
+	}
 	state := start.State()
 	e := &Engine{
 		world: w, target: t, profile: t.pool.Profile, executor: w.direct, chain: chain{mirror: w.state},

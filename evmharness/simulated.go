@@ -25,6 +25,9 @@ import (
 
 const blockGas = 1 << 40
 
+// ErrBackend marks a failure of the simulated backend itself.
+var ErrBackend = errors.New("the simulated backend failed")
+
 // chain runs signed transactions in blocks of go-ethereum's simulated backend.
 // It starts from the flat state as its genesis, and copies each transaction's
 // writes back from the chain's own state. When the flat state changes by
@@ -101,7 +104,7 @@ func (c *chain) execute(tx transaction) (receipt, error) {
 	}
 	r, err := c.mine(context.Background(), tx)
 	if err != nil {
-		return receipt{}, fmt.Errorf("simulated backend: %w", err)
+		return receipt{}, fmt.Errorf("%w: %w", ErrBackend, err)
 	}
 	return r, nil
 }

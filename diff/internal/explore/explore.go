@@ -50,6 +50,26 @@ func (t Tree) Branches() int {
 	return count
 }
 
+// prefix returns the letters that lead to a branch, and the index of the first
+// whose sequence counts as the branch's: a shared one belongs to the first branch below it.
+func (t Tree) prefix(branch int) (letters []int, owned int) {
+	letters = make([]int, t.split())
+	for i := len(letters) - 1; i >= 0; i-- {
+		letters[i], branch = branch%t.Alphabet.Size(), branch/t.Alphabet.Size()
+	}
+	owned = max(len(letters)-1, 0)
+	for owned > 0 && letters[owned] == 0 {
+		owned--
+	}
+	return letters, owned
+}
+
+// SequencesIn returns the number of sequences that belong to a branch.
+func (t Tree) SequencesIn(branch int) uint64 {
+	prefix, owned := t.prefix(branch)
+	return uint64(len(prefix)-owned) + uint64(Tree{t.Alphabet, t.Depth - len(prefix)}.Sequences())
+}
+
 // Walker is a pool that can take an op and take it back.
 type Walker interface {
 	Pool() *reference.Pool
@@ -63,15 +83,7 @@ type Walker interface {
 
 // Walk visits one branch, and leaves the walker as it found it.
 func (t Tree) Walk(ctx context.Context, branch int, w Walker) error {
-	prefix := make([]int, t.split())
-	for i := len(prefix) - 1; i >= 0; i-- {
-		prefix[i], branch = branch%t.Alphabet.Size(), branch/t.Alphabet.Size()
-	}
-	// A shared prefix belongs to the first branch below it.
-	owned := len(prefix) - 1
-	for owned > 0 && prefix[owned] == 0 {
-		owned--
-	}
+	prefix, owned := t.prefix(branch)
 	letters := make([][]reference.Op, t.Depth)
 	path := make([]reference.Op, t.Depth)
 

@@ -81,6 +81,8 @@ func (g *Generator) horizon(zeroForOne bool) uint256.Int {
 	switch roll := g.IntN(1000); {
 	case roll < 2:
 		words = 300
+	case g.focus == Trading && g.config.TickSpacing >= 50 && roll < 300:
+		words = 300 // The widest limit, which is the only one that many simulators take.
 	case roll < 40 || g.config.TickSpacing >= 1000:
 		words = 30
 	}
@@ -105,7 +107,7 @@ func (g *Generator) heading() reference.Op {
 func (g *Generator) dustSwap() reference.Op {
 	op := g.heading()
 	op.AmountSpecified = aim.Specified(g.dust(), g.IntN(2))
-	return g.withoutNeedlessLimit(op)
+	return op
 }
 
 func (g *Generator) swap() reference.Op {
@@ -146,18 +148,5 @@ func (g *Generator) swap() reference.Op {
 		amount = g.dust()
 	}
 	op.AmountSpecified = aim.Specified(amount, side)
-	return g.withoutNeedlessLimit(op)
-}
-
-// withoutNeedlessLimit gives a simulator's swap the widest limit where that
-// changes nothing, since many take no other; and now and then where it does.
-func (g *Generator) withoutNeedlessLimit(op reference.Op) reference.Op {
-	if g.focus != Trading {
-		return op
-	}
-	next, r := g.pool.Apply(op)
-	if r.Err == nil && next.State().SqrtPriceX96 != op.SqrtPriceX96 || g.config.TickSpacing >= 50 && g.percent(15) {
-		op.SqrtPriceX96 = reference.WidestLimit(op.ZeroForOne)
-	}
 	return op
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/reference"
 )
 
 // Rig is what pool files are run on. With a Guest it is not safe for concurrent use.
@@ -18,6 +17,13 @@ type Rig struct {
 	Guest Guest
 	// Probe, if set, traces the direct EVM from the deployment on.
 	Probe evmharness.Probe
+}
+
+// Close ends the rig's guest.
+func (r Rig) Close() {
+	if r.Guest != nil {
+		r.Guest.Close()
+	}
 }
 
 // Failure is a divergence, and a pool file that leads to it.
@@ -44,7 +50,7 @@ const maxSimulatedSetup = 16
 func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*Stand, *Failure, error) {
 	start, setup, err := pool.Start(r.Target.Pool().Profile)
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %w: %w", pool.Source, reference.ErrInvalidOp, err)
+		return nil, nil, fmt.Errorf("%s: %w", pool.Source, err)
 	}
 	engine, err := r.Target.Open(&start)
 	if err != nil {
@@ -56,7 +62,7 @@ func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*St
 	for i := range setup {
 		d, err := stand.Step(&setup[i])
 		if err == nil && d == nil && stand.last.Result.Err != nil {
-			err = fmt.Errorf("%w: the pool refuses it: %w", reference.ErrInvalidOp, stand.last.Result.Err)
+			err = stand.last.Result.Err
 		}
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			engine.Close()
@@ -102,6 +108,9 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 			return failures, fmt.Errorf("%s: ops[%d]: %w", pool.Source, i, err)
 		}
 		if d != nil {
+			if d.Source == Expectation {
+				d.Topic += " in " + pool.Source // Each file's is a finding of its own.
+			}
 			prefix := *pool
 			prefix.Steps, prefix.Alphabet = pool.Steps[:i+1], nil
 			if failures = append(failures, &Failure{Divergence: d, Scenario: &prefix}); d.Blocks() {

@@ -70,6 +70,8 @@ type GuestStats struct {
 	// that were wrong within the tolerance.
 	Compared uint64 `json:"compared"`
 	Inexact  uint64 `json:"inexact"`
+	// Fields counts how often each field was compared.
+	Fields map[string]uint64 `json:"fields"`
 	// Declined counts the ops that it passed on, by its reason.
 	Declined map[string]uint64 `json:"declined,omitempty"`
 	// Unsupported counts the ops that it did not declare, and was not sent.
@@ -95,6 +97,14 @@ func (g *GuestStats) Decline(reason string, n uint64) {
 	g.Declined[reason] += n
 }
 
+// Field counts n comparisons of a field.
+func (g *GuestStats) Field(name string, n uint64) {
+	if g.Fields == nil {
+		g.Fields = map[string]uint64{}
+	}
+	g.Fields[name] += n
+}
+
 // Merge adds other to g.
 func (g *GuestStats) Merge(other *GuestStats) {
 	g.Compared += other.Compared
@@ -102,6 +112,9 @@ func (g *GuestStats) Merge(other *GuestStats) {
 	g.Unsupported += other.Unsupported
 	g.Overquotes += other.Overquotes
 	g.WorstWei, g.WorstBasisPoints = max(g.WorstWei, other.WorstWei), max(g.WorstBasisPoints, other.WorstBasisPoints)
+	for name, n := range other.Fields {
+		g.Field(name, n)
+	}
 	for _, reason := range slices.Sorted(maps.Keys(other.Declined)) {
 		g.Decline(reason, other.Declined[reason])
 	}

@@ -1,0 +1,73 @@
+package report
+
+// Replay is what a replay of history adds.
+type Replay struct {
+	// Events counts the logs that were replayed and compared.
+	Events uint64            `json:"events"`
+	ByType map[string]uint64 `json:"eventsByType"`
+	// Inferred counts the swaps by how their arguments were found.
+	Inferred map[string]uint64 `json:"swapsInferred"`
+	// Replayed and Incomplete count pools.
+	Replayed   int `json:"poolsReplayed"`
+	Incomplete int `json:"poolsIncomplete"`
+	// Problems are the reasons for which pools have no verdict.
+	Problems []string `json:"problems,omitempty"`
+	// Requests counts the round trips to a node.
+	Requests uint64 `json:"requests,omitempty"`
+}
+
+// Model is what a search of one of the paper's models adds.
+type Model struct {
+	Distinct   uint64     `json:"distinct"`
+	Generated  uint64     `json:"generated"`
+	Depth      int        `json:"depth"`
+	Properties []Property `json:"properties"`
+}
+
+// Property is an invariant of a model.
+type Property struct {
+	Name string `json:"name"`
+	// Paper is set for the paper's own, which decide the verdict.
+	Paper          bool     `json:"paper"`
+	Status         string   `json:"status"`
+	Counterexample []string `json:"counterexample,omitempty"`
+}
+
+// Reach is what a reachability search adds.
+type Reach struct {
+	Reachable bool `json:"reachable"`
+	// Limits are the bounds within which the answer holds.
+	Limits []string `json:"limits"`
+	States uint64   `json:"states"`
+	// Witness is the path of a pool file.
+	Witness string `json:"witness,omitempty"`
+	Cost    *Cost  `json:"cost,omitempty"`
+}
+
+// Cost is the price of a witness, in the smallest unit of one token.
+type Cost struct {
+	Token    string `json:"token"`
+	Total    string `json:"total"`
+	Fees     string `json:"fees"`
+	Gas      string `json:"gas"`
+	Time     string `json:"time"`
+	GasUsed  uint64 `json:"gasUsed"`
+	Duration uint32 `json:"duration"`
+}
+
+// Mutation is what a measurement of the gate's power adds.
+type Mutation struct {
+	Mutants   int      `json:"mutants"`
+	Killed    int      `json:"killed"`
+	Survivors []Mutant `json:"survivors"`
+	// ReproducerOps counts the shrunk reproducers by their number of ops.
+	ReproducerOps map[int]int `json:"reproducerOps,omitempty"`
+}
+
+// Mutant is one changed instruction.
+type Mutant struct {
+	PC     int    `json:"pc"`
+	Change string `json:"change"`
+	// Reason is why the gate may be unable to tell it from the original.
+	Reason string `json:"reason"`
+}

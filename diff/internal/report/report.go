@@ -1,0 +1,200 @@
+// Package report is the result of a run as plain data, and its forms: text,
+// JSON, JUnit, Markdown and HTML. docs/reports.md describes the JSON.
+package report
+
+import (
+	"encoding/json"
+	"io"
+	"slices"
+
+	"github.com/diffharness/diffharness/diff/internal/bounds"
+	"github.com/diffharness/diffharness/diff/internal/coverage"
+	"github.com/diffharness/diffharness/diff/internal/lockstep"
+)
+
+// Version is the JSON format's version.
+const Version = 1
+
+// Verdict is a run's answer.
+type Verdict string
+
+// The verdicts.
+const (
+	Pass         Verdict = "pass"
+	Fail         Verdict = "fail"
+	Inconclusive Verdict = "inconclusive"
+)
+
+// Report is the result of any command.
+type Report struct {
+	Version int     `json:"version"`
+	Command string  `json:"command"`
+	Verdict Verdict `json:"verdict"`
+	// Summary is the verdict in a sentence.
+	Summary string `json:"summary"`
+	// CutShort is why the run did not do all that it set out to.
+	CutShort string `json:"cutShort,omitempty"`
+
+	Seed uint64 `json:"seed"`
+	// Transitions counts the ops that ran on the bytecode and were compared.
+	Transitions uint64    `json:"transitions"`
+	Sequences   uint64    `json:"sequences"`
+	Seconds     float64   `json:"seconds"`
+	Findings    []Finding `json:"findings"`
+	// Notes say what a reader might assume was covered, and was not.
+	Notes []string `json:"notes,omitempty"`
+
+	Contracts *Contracts        `json:"contracts,omitempty"`
+	Simulator *Simulator        `json:"simulator,omitempty"`
+	Shard     *Shard            `json:"shard,omitempty"`
+	Pools     []Pool            `json:"pools,omitempty"`
+	Phases    []Phase           `json:"phases,omitempty"`
+	Crossings uint64            `json:"ticksCrossed,omitempty"`
+	Audits    uint64            `json:"audits,omitempty"`
+	Digest    uint64            `json:"digest,omitempty,string"`
+	Bounds    *bounds.Stats     `json:"bounds,omitempty"`
+	Coverage  *coverage.Summary `json:"coverage,omitempty"`
+
+	// The keys of these are the report's own, for the commands that have them.
+	*Replay
+	*Model
+	*Reach
+	*Mutation
+
+	// Tables are what only the command can put in words. They are not stored.
+	Tables []Table `json:"-"`
+}
+
+// New returns the empty report of a command.
+func New(command string) *Report {
+	return &Report{Version: Version, Command: command, Findings: []Finding{}}
+}
+
+// Contracts is the code that was run.
+type Contracts struct {
+	Name    string `json:"name"`
+	Profile string `json:"profile"`
+	Hash    string `json:"hash"`
+}
+
+// Simulator is a user's simulator, and how it fared.
+type Simulator struct {
+	Name        string   `json:"name"`
+	Supports    []string `json:"supports"`
+	Returns     []string `json:"returns"`
+	NotCompared []string `json:"notCompared"`
+	Tolerance   string   `json:"tolerance,omitempty"`
+	lockstep.GuestStats
+}
+
+// Abilities is all that a simulator can declare that it supports.
+var Abilities = []string{
+	"exactInput", "exactOutput", "priceLimit", "reverts", "mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol",
+	"increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside",
+}
+
+// listNotCompared names what was not declared, and the main fields that were never compared.
+func (s *Simulator) listNotCompared() {
+	s.NotCompared = slices.DeleteFunc(slices.Clone(Abilities), func(ability string) bool { return slices.Contains(s.Supports, ability) })
+	for _, field := range []struct {
+		name string
+		by   []string
+	}{
+		{"the input used by a partial fill", []string{"amountIn", "amount0"}}, {"the output", []string{"quote", "amountOut", "amount0"}},
+		{"sqrtPriceX96", nil}, {"tick", nil}, {"liquidity", nil}, {"fee growth", []string{"feeGrowthGlobal0X128"}},
+	} {
+		if !slices.ContainsFunc(append(field.by, field.name), func(name string) bool { return s.Fields[name] > 0 }) {
+			s.NotCompared = append(s.NotCompared, field.name)
+		}
+	}
+}
+
+// Shard is the part of a plan that was run.
+type Shard struct {
+	// Index counts from 1.
+	Index int `json:"index"`
+	Count int `json:"count"`
+	// Plan is a hash of all that decides the work.
+	Plan string `json:"plan"`
+}
+
+// Phase is one source of ops on one engine.
+type Phase struct {
+	Name   string `json:"name"`
+	Engine string `json:"engine"`
+	// Scope says in words what the phase set out to cover.
+	Scope       string `json:"scope,omitempty"`
+	Depth       int    `json:"depth,omitempty"`
+	Alphabet    int    `json:"alphabet,omitempty"`
+	Planned     uint64 `json:"planned,omitempty"`
+	Sequences   uint64 `json:"sequences"`
+	Transitions uint64 `json:"transitions"`
+	Reverted    uint64 `json:"reverted"`
+}
+
+// Finding is one kind of divergence, with its shortest known case.
+type Finding struct {
+	Message string `json:"message"`
+	// Reproducer is the path of a pool file, and Command replays it.
+	Reproducer string `json:"reproducer"`
+	Command    string `json:"command,omitempty"`
+	// Foundry is the path of a Foundry test.
+	Foundry string `json:"foundry,omitempty"`
+
+	Kind   string          `json:"kind"`
+	Source lockstep.Source `json:"source"`
+	// Count is how often the run met this kind.
+	Count uint64 `json:"count"`
+	// Confirmed tells whether the simulated backend showed it too.
+	Confirmed bool   `json:"confirmed"`
+	Hint      string `json:"hint,omitempty"`
+	Detail    string `json:"detail,omitempty"`
+
+	// Start and Ops describe the reproducer; Ops may leave out the first of many.
+	Start  []string `json:"start,omitempty"`
+	Ops    []string `json:"ops,omitempty"`
+	Length int      `json:"length"`
+	Tokens [2]Token `json:"tokens,omitzero"`
+	// Rows are the fields of both sides after the last op.
+	Rows []lockstep.Row `json:"fields,omitempty"`
+}
+
+// Count adds what one unit of work has compared.
+func (r *Report) Count(tally *lockstep.Tally, unit int) {
+	r.Transitions += tally.Transitions
+	r.Crossings += tally.Crossings
+	r.Audits += tally.Audits
+	r.Digest += tally.Digest
+	tally.Bounds.Label(unit)
+	r.Bounds.Merge(&tally.Bounds)
+	if r.Simulator != nil {
+		r.Simulator.Merge(&tally.Guest)
+	}
+}
+
+// Conclude sets the verdict. A run that compared nothing is never a pass.
+func (r *Report) Conclude(passed string) {
+	if r.Simulator != nil {
+		r.Simulator.listNotCompared()
+	}
+	switch {
+	case len(r.Findings) > 0:
+		r.Verdict, r.Summary = Fail, r.failure()
+	case r.CutShort != "":
+		r.Verdict, r.Summary = Inconclusive, r.CutShort
+	case r.Contracts != nil && r.Transitions == 0:
+		r.Verdict, r.Summary = Inconclusive, "no op was run, so nothing was compared"
+	case r.Simulator != nil && r.Simulator.Compared == 0:
+		r.Verdict, r.Summary = Inconclusive, "the simulator answered no op, so nothing of it was compared"
+	default:
+		r.Verdict, r.Summary = Pass, passed
+	}
+}
+
+// WriteJSON writes the report as one object.
+func (r *Report) WriteJSON(w io.Writer) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(r)
+}

@@ -1,0 +1,165 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/diffharness/diffharness/diff/internal/bounds"
+	"github.com/diffharness/diffharness/internal/number"
+)
+
+// Table is a part of a report in words, which every form shows in its own way.
+type Table struct {
+	Title string
+	Rows  [][]string
+}
+
+// Add adds a row.
+func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
+
+// tables returns all that a reader is shown besides the verdict and the findings.
+func (r *Report) tables() []Table {
+	all := []Table{r.subject(), r.covered(), r.simulator()}
+	all = append(all, r.Tables...)
+	all = append(all, r.rounding()...)
+	notes := Table{Title: "Notes"}
+	for _, note := range r.Notes {
+		notes.Add(note)
+	}
+	return slices.DeleteFunc(append(all, notes), func(t Table) bool { return len(t.Rows) == 0 })
+}
+
+func (r *Report) subject() (t Table) {
+	switch {
+	case len(r.Pools) == 1:
+		t.Add("Pool", r.Pools[0].Name)
+		t.Add("", r.Pools[0].String())
+	case len(r.Pools) > 1:
+		t.Add("Pools", number.Count(len(r.Pools)))
+	}
+	if c := r.Contracts; c != nil {
+		t.Add("Bytecode", fmt.Sprintf("%s (%s, code hash %.10s)", c.Name, c.Profile, c.Hash))
+	}
+	if r.Shard != nil {
+		t.Add("Shard", fmt.Sprintf("%d of %d; the whole has a verdict only once merged", r.Shard.Index, r.Shard.Count))
+	}
+	return t
+}
+
+func (r *Report) covered() Table {
+	t := Table{Title: "Covered"}
+	for _, p := range r.Phases {
+		if p.Transitions == 0 && p.Planned == 0 {
+			continue
+		}
+		scope := p.Scope
+		if p.Sequences < p.Planned {
+			scope = fmt.Sprintf("only %s of the %s sequences: %s", number.Count(p.Sequences), number.Count(p.Planned), scope)
+		}
+		t.Add(p.Name, number.Plural(p.Transitions, "op"), p.Engine, scope)
+	}
+	if r.Audits > 0 {
+		t.Add("properties", number.Plural(r.Audits, "audit"), "direct", "the whole state by its getters; ticks, bitmap and solvency")
+	}
+	if c := r.Coverage; c != nil {
+		t.Add("pool's code", fmt.Sprintf("%.1f%% of %s instructions and %.1f%% of %s branches ran",
+			c.Instructions.Percent(), number.Count(c.Instructions.Total), c.Branches.Percent(), number.Count(c.Branches.Total)))
+	}
+	return t
+}
+
+func (r *Report) simulator() (t Table) {
+	s := r.Simulator
+	if s == nil {
+		return t
+	}
+	t.Title = "Simulator: " + s.Name
+	t.Add("compared", number.Plural(s.Compared, "op")+" ("+strings.Join(s.Supports, ", ")+") on "+strings.Join(slices.Sorted(maps.Keys(s.Fields)), ", "))
+	if len(s.NotCompared) > 0 {
+		t.Add("not compared", strings.Join(s.NotCompared, ", "))
+	}
+	for _, reason := range slices.Sorted(maps.Keys(s.Declined)) {
+		t.Add("declined", number.Plural(s.Declined[reason], "op")+": "+reason)
+	}
+	if s.Tolerance != "" {
+		t.Add("tolerance", fmt.Sprintf("%s; %s inexact within it", s.Tolerance, number.Plural(s.Inexact, "answer")))
+	}
+	if s.WorstWei > 0 {
+		t.Add("worst error", fmt.Sprintf("%.6g wei; %.4g basis points", s.WorstWei, s.WorstBasisPoints))
+		t.Add("overquotes", number.Plural(s.Overquotes, "answer")+" promised the trader more than the pool gives")
+	}
+	return t
+}
+
+func (r *Report) rounding() []Table {
+	b := r.Bounds
+	if b == nil || b.Steps == 0 || r.Simulator != nil {
+		return nil
+	}
+	kept := Table{Title: "Rounding, over " + number.Plural(b.Steps, "swap step")}
+	paper := Table{Title: "The paper's claims as written (these do not decide the verdict)"}
+	lastWhere := ""
+	for c := range bounds.Claims {
+		score := &b.Claims[c]
+		switch {
+		case c.Gates():
+			kept.Add(score.Status, c.String()+closeness(score))
+		case score.Status == bounds.Refuted:
+			paper.Add(score.Status, fmt.Sprintf("%v, in %s of %s", c, number.Count(score.Broken), number.Count(score.Checked)))
+			where, what, _ := strings.Cut(score.Witness, ": ")
+			if where != lastWhere {
+				paper.Add("", "  witness: "+where)
+			}
+			paper.Add("", "  there, "+what)
+			lastWhere = where
+		default:
+			paper.Add(score.Status, c.String()+closeness(score))
+		}
+	}
+	if len(r.Pools) != 1 {
+		return []Table{kept}
+	}
+	for i, token := range r.Pools[0].Tokens {
+		if b.StepDust[i] == 0 {
+			continue
+		}
+		dust := fmt.Sprintf("%s: at most %.6g wei in a step and %.6g wei in a sequence", r.Pools[0].symbol(i), b.StepDust[i], b.SequenceDust[i])
+		if token.Symbol != "" {
+			dust += fmt.Sprintf(" (%.3g %s)", b.SequenceDust[i]/math.Pow10(int(token.Decimals)), token.Symbol)
+		}
+		kept.Add("dust", dust)
+	}
+	return []Table{kept, paper}
+}
+
+func closeness(score *bounds.Score) string {
+	if score.Worst == 0 {
+		return ""
+	}
+	percent := math.Floor(score.Worst*1e4) / 100
+	if score.Broken == 0 {
+		percent = min(percent, 99.99) // A float cannot tell a near miss from a hit.
+	}
+	return fmt.Sprintf("; worst %.2f%%", percent)
+}
+
+func (r *Report) failure() string {
+	summary := number.Plural(len(r.Findings), "finding")
+	if shortest := r.Findings[0].Length; shortest > 0 {
+		summary += "; the shortest takes " + number.Plural(shortest, "op")
+	}
+	return summary
+}
+
+// Agreement is the summary of a lockstep run that passes.
+func (r *Report) Agreement() string {
+	if s := r.Simulator; s != nil && s.Inexact > 0 {
+		return fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
+	} else if s != nil {
+		return fmt.Sprintf("the simulator agrees with the bytecode to the wei on %s", number.Plural(s.Compared, "op"))
+	}
+	return fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+}

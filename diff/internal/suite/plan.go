@@ -1,0 +1,173 @@
+// Package suite turns sources of ops into a plan of independent units, runs
+// them on all cores or as a shard, and makes findings of what fails.
+//
+// A unit's work depends only on the plan, and results are added in the plan's
+// order, so a run gives the same report for any number of workers.
+package suite
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"hash"
+	"iter"
+
+	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// Engine is a choice of where ops run.
+type Engine string
+
+// The engines.
+const (
+	// Both runs everything on the direct EVM; and files' ops, a sample of the
+	// enumeration and every finding on the simulated backend too.
+	Both      Engine = ""
+	Direct    Engine = "direct"
+	Simulated Engine = "simulated"
+)
+
+// Plan is all the work of a run.
+type Plan struct {
+	Seed    uint64
+	Engine  Engine
+	Profile reference.Profile
+
+	report *report.Report
+	// batches make the units when they are needed, since there may be billions.
+	batches []batch
+	// endless, if set, makes unit after unit for as long as there is time.
+	endless func(i int) unit
+	// identity takes in all that decides the work.
+	identity hash.Hash
+}
+
+type batch struct {
+	size int
+	unit func(i int) unit
+	// planned is the number of sequences of an enumeration, and 0 otherwise.
+	planned uint64
+}
+
+// unit is some ops that one worker runs.
+type unit struct {
+	// index is the unit's place in the whole plan, whatever the shard.
+	index int
+	// phase and pool index the report's; pool is -1 for a generated one.
+	phase, pool int
+	// planned is the number of sequences that the unit covers if nothing fails.
+	planned uint64
+	// repeat marks ops that another unit covers too, on the other engine.
+	repeat bool
+	// wild marks random ops, which change the liquidity and the price beyond recognition.
+	wild bool
+	// traced marks a unit that coverage is measured on.
+	traced bool
+	run    func(context.Context, *worker, *result) error
+}
+
+// NewPlan returns an empty plan for a command.
+func NewPlan(command string, seed uint64, engine Engine, profile reference.Profile) *Plan {
+	p := &Plan{Seed: seed, Engine: engine, Profile: profile, report: report.New(command), identity: sha256.New()}
+	p.report.Seed = seed
+	p.identify(command, seed, engine)
+	return p
+}
+
+func (p *Plan) identify(facts ...any) { fmt.Fprintln(p.identity, facts...) }
+
+// Note tells the report's reader something about the plan.
+func (p *Plan) Note(note string) { p.report.Notes = append(p.report.Notes, note) }
+
+// Subject is a pool file that a plan runs ops on.
+type Subject struct {
+	file  *fixtures.Pool
+	state reference.Pool
+	index int
+}
+
+// State returns the reference in the subject's starting state.
+func (s *Subject) State() *reference.Pool { return &s.state }
+
+// Add lists a pool in the report.
+func (p *Plan) Add(file *fixtures.Pool) (*Subject, error) {
+	state, err := file.State(p.Profile)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Source, err)
+	}
+	p.identity.Write(file.Marshal())
+	description := report.Describe(file, &state)
+	if len(p.report.Pools) >= maxCurves {
+		description.Curve = nil
+	}
+	p.report.Pools = append(p.report.Pools, description)
+	return &Subject{file, state, len(p.report.Pools) - 1}, nil
+}
+
+// maxCurves is how many pools of a report can be drawn.
+const maxCurves = 24
+
+// phase adds a phase on the plan's main engine, or on the one that repeats it.
+func (p *Plan) phase(phase report.Phase, repeat bool) int {
+	if phase.Engine = string(Direct); repeat || p.Engine == Simulated {
+		phase.Engine = string(Simulated)
+	}
+	p.identify(phase)
+	p.report.Phases = append(p.report.Phases, phase)
+	return len(p.report.Phases) - 1
+}
+
+func (p *Plan) size() (units int) {
+	for _, b := range p.batches {
+		units += b.size
+	}
+	return units
+}
+
+// promise tells the report how many sequences of each enumeration a shard must cover.
+func (p *Plan) promise(shard, count int) {
+	first := 0
+	for _, b := range p.batches {
+		switch {
+		case b.planned == 0:
+		case count == 1:
+			p.report.Phases[b.unit(0).phase].Planned += b.planned
+		default:
+			for i := ((shard-1-first)%count + count) % count; i < b.size; i += count {
+				u := b.unit(i)
+				p.report.Phases[u.phase].Planned += u.planned
+			}
+		}
+		first += b.size
+	}
+}
+
+// units yields a shard's units: every count-th of the plan, and then of the
+// endless ones for as long as more says so.
+func (p *Plan) units(shard, count int, more func() bool) iter.Seq[unit] {
+	return func(yield func(unit) bool) {
+		index := 0
+		offer := func(build func(int) unit, i int) bool {
+			if index++; (index-1)%count != shard-1 {
+				return true
+			}
+			u := build(i)
+			u.index = index - 1
+			return yield(u)
+		}
+		for _, b := range p.batches {
+			for i := range b.size {
+				if !offer(b.unit, i) {
+					return
+				}
+			}
+		}
+		for i := 0; p.endless != nil && more(); i++ {
+			if !offer(p.endless, i) {
+				return
+			}
+		}
+	}
+}
