@@ -12,6 +12,7 @@ contract Token {
     uint256 private constant TRANSFER_RETURNS_SHORT = 4;
     uint256 private constant BALANCE_REVERTS = 5;
     uint256 private constant BALANCE_RETURNS_SHORT = 6;
+    uint256 private constant BALANCE_RETURNS_NOTHING = 7;
 
     uint256 private fault;
 
@@ -26,6 +27,7 @@ contract Token {
             case 0 { return(0, 32) }
             default {
                 if eq(sload(fault.slot), BALANCE_REVERTS) { revert(0, 32) }
+                if eq(sload(fault.slot), BALANCE_RETURNS_NOTHING) { stop() }
                 return(0, sub(32, eq(sload(fault.slot), BALANCE_RETURNS_SHORT)))
             }
         }

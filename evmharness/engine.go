@@ -3,9 +3,11 @@ package evmharness
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/core/vm"
 
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
 	"github.com/diffharness/diffharness/internal/machine"
@@ -80,6 +82,11 @@ func (e *Engine) Simulate(on bool) {
 	}
 }
 
+// Wiring returns the addresses of token0, token1 and the factory.
+func (e *Engine) Wiring() [3]reference.Address {
+	return [3]reference.Address{e.tokens[0], e.tokens[1], reference.Address(e.factory)}
+}
+
 // Close releases the simulated backend, if one is running.
 func (e *Engine) Close() { e.chain.stop() }
 
@@ -131,12 +138,12 @@ func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome
 func (e *Engine) admit(op *reference.Op) error {
 	sender := common.Address(op.Sender)
 	switch hash := e.state.GetCodeHash(sender); {
-	case common.Address(op.Recipient) == e.pool:
+	case common.Address(op.Recipient) == e.pool && op.Kind != reference.Mint:
 		return fmt.Errorf("%w: the recipient %v is the pool itself", reference.ErrInvalidOp, op.Recipient)
 	case hash == accountCode.Hash:
 		return nil
-	case hash != common.Hash{} || sender == signer:
-		return fmt.Errorf("%w: the sender %v is one of the harness's own accounts", reference.ErrInvalidOp, op.Sender)
+	case hash != common.Hash{} || sender == signer || slices.Contains(vm.ActivePrecompiles(e.rules), sender):
+		return fmt.Errorf("%w: the sender %v is a precompile or one of the harness's own accounts", reference.ErrInvalidOp, op.Sender)
 	}
 	e.state.Install(sender, accountCode)
 	e.chain.stop()

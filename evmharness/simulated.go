@@ -133,6 +133,7 @@ func (c *chain) mine(ctx context.Context, tx transaction) (receipt, error) {
 	}
 	c.nonce++
 	c.backend.Commit()
+	c.backend.Rollback() // The transaction pool would drop what was mined only later.
 	mined, err := client.TransactionReceipt(ctx, signed.Hash())
 	if err != nil {
 		return receipt{}, errors.Join(errors.New("the transaction was not mined"), err)

@@ -60,8 +60,8 @@ func (t *Target) ReadsByGetter() (names []string) {
 // world is a deployed pool and the accounts around it.
 type world struct {
 	*direct
-	pool   common.Address
-	tokens [2]reference.Address
+	pool, factory common.Address
+	tokens        [2]reference.Address
 }
 
 // The addresses are arbitrary, but fixed so that runs repeat.
@@ -78,14 +78,14 @@ func encode(signature string, arguments ...machine.Word) []byte {
 }
 
 func (t *Target) deploy(config reference.Config) (*world, error) {
-	w := &world{direct: newDirect(), pool: defaultPool, tokens: defaultTokens}
+	w := &world{direct: newDirect(), pool: defaultPool, factory: defaultFactory, tokens: defaultTokens}
 	var err error
 	switch {
 	case t.pool.Runtime != nil:
 		err = w.place(t.pool.Address, t.runtime, config)
 	case t.pool.Factory != nil && w.createPool(t.factory, config):
 	default:
-		w.configure(defaultFactory, config)
+		w.configure(config)
 		err = w.constructPool(t.creation)
 	}
 	if err != nil {
@@ -113,9 +113,9 @@ func (w *world) createPool(factory flat.Code, config reference.Config) bool {
 }
 
 // configure puts Account.sol's deployer at the factory's address.
-func (w *world) configure(factory common.Address, config reference.Config) {
-	w.state.Install(factory, accountCode)
-	w.call(signer, factory, encode("configure(address,address,address,uint24,int24)",
+func (w *world) configure(config reference.Config) {
+	w.state.Install(w.factory, accountCode)
+	w.call(signer, w.factory, encode("configure(address,address,address,uint24,int24)",
 		machine.Addr(config.Admin), machine.Addr(w.tokens[0]), machine.Addr(w.tokens[1]), machine.Uint(config.Fee), machine.Int(config.TickSpacing)))
 }
 
@@ -139,7 +139,8 @@ func (w *world) place(address reference.Address, runtime flat.Code, config refer
 		return errors.New("the code does not have its tokens and factory built in, as a v3 pool has")
 	}
 	w.tokens = [2]reference.Address{token0.Bytes20(), token1.Bytes20()}
-	w.configure(factory.Bytes20(), config)
+	w.factory = factory.Bytes20()
+	w.configure(config)
 	return nil
 }
 

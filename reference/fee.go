@@ -25,6 +25,12 @@ func (p *Pool) shareFee(token int, fee *uint256.Int, r *Result) error {
 	return nil
 }
 
+// FlashFee returns the least fee for a loan.
+func (c Config) FlashFee(loan *uint256.Int) uint256.Int {
+	fee, _ := q96.MulDiv(loan, uint256.NewInt(uint64(c.Fee)), uint256.NewInt(FeeScale), q96.Up) // Fee < FeeScale
+	return fee
+}
+
 func (p *Pool) flash(op *Op, r *Result) error {
 	if p.state.Liquidity.IsZero() {
 		return ErrNoLiquidity
@@ -34,7 +40,7 @@ func (p *Pool) flash(op *Op, r *Result) error {
 	}
 	var fee, due Pair
 	for token := range fee {
-		fee[token], _ = q96.MulDiv(&op.Amount[token], uint256.NewInt(uint64(p.config.Fee)), uint256.NewInt(FeeScale), q96.Up)
+		fee[token] = p.config.FlashFee(&op.Amount[token])
 		due[token].Add(&op.Amount[token], &fee[token])
 		r.Amount[token] = Int(fee[token])
 	}

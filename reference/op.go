@@ -115,6 +115,7 @@ const (
 	TransferReturnsShort
 	BalanceReverts
 	BalanceReturnsShort
+	BalanceReturnsNothing
 	// CallbackReverts makes the callback revert with [ErrCallback].
 	CallbackReverts
 	// CallerHasNoCode makes an account without a callback call Mint, Swap or Flash.

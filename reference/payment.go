@@ -28,7 +28,7 @@ func (p *Pool) transfer(op *Op, token int, amount *uint256.Int, r *Result) error
 	return nil
 }
 
-func (f Fault) hidesBalance() bool { return f == BalanceReverts || f == BalanceReturnsShort }
+func (f Fault) hidesBalance() bool { return f >= BalanceReverts && f <= BalanceReturnsNothing }
 
 // callBack plays the caller's part: it re-enters if asked to, and pays.
 func (p *Pool) callBack(op *Op, due Pair, r *Result) error {

@@ -54,6 +54,14 @@ func (f Field) Format(w Word) string {
 	return w.Dec()
 }
 
+// Big returns a value of the field as a number.
+func (f Field) Big(w Word) *big.Int {
+	if f.Signed {
+		return reference.Int(w).Big()
+	}
+	return w.ToBig()
+}
+
 // Word returns n as a value of the field, or an error if it does not fit.
 func (f Field) Word(n *big.Int) (w Word, err error) {
 	magnitude, bits := n, 8*f.Size

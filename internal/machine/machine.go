@@ -22,6 +22,8 @@ type Machine interface {
 	// Stray returns a change that the last op made to the pool's storage and
 	// that no Read since has looked at, if there is one.
 	Stray() (Write, bool)
+	// Wiring returns the addresses of token0, token1 and the factory.
+	Wiring() [3]reference.Address
 	// Push saves the state, and Pop returns to the last one saved.
 	Push()
 	Pop()

@@ -25,6 +25,10 @@ const (
 	Fee
 	TickSpacing
 	MaxLiquidityPerTick
+	// Token0, Token1 and Factory are not in the reference: see Machine.Wiring.
+	Token0
+	Token1
+	Factory
 	// Balances is not the pool's: it is what both tokens say that the pool holds.
 	Balances
 )
@@ -49,6 +53,9 @@ var getters = [...]struct {
 	Fee:                 {"fee", "", fields("uint24 fee")},
 	TickSpacing:         {"tickSpacing", "", fields("int24 tickSpacing")},
 	MaxLiquidityPerTick: {"maxLiquidityPerTick", "", fields("uint128 maxLiquidityPerTick")},
+	Token0:              {"token0", "", fields("address token0")},
+	Token1:              {"token1", "", fields("address token1")},
+	Factory:             {"factory", "", fields("address factory")},
 	Balances:            {"balance", "", fields("uint256 token0, uint256 token1")},
 }
 

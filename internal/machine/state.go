@@ -43,9 +43,10 @@ func RecordOf(p *reference.Pool, key Key) Record {
 		return Record{s.FeeGrowthX128[key.Getter-FeeGrowth0]}
 	case ProtocolFees:
 		return Record{s.ProtocolFees[0], s.ProtocolFees[1]}
-	default:
+	case Balances:
 		return Record{s.Balance[0], s.Balance[1]}
 	}
+	return Record{}
 }
 
 // Enter is the inverse of RecordOf: it puts a record into a snapshot.
@@ -82,6 +83,17 @@ func Enter(s *reference.Snapshot, key Key, r Record) {
 
 func cumulatives(seconds, tick, perLiquidity Word) reference.Cumulatives {
 	return reference.Cumulatives{Seconds: uint32(seconds[0]), Tick: int64(tick[0]), SecondsPerLiquidityX128: perLiquidity}
+}
+
+// TicksIn yields the ticks whose bits are set in a word of the bitmap.
+func TicksIn(bits Word, word, spacing int32) iter.Seq[int32] {
+	return func(yield func(int32) bool) {
+		for bit := range int32(bits.BitLen()) {
+			if bits[bit/64]>>(bit%64)&1 == 1 && !yield((word*256+bit)*spacing) {
+				return
+			}
+		}
+	}
 }
 
 // Scalars are the records of the pool's storage that take no argument.

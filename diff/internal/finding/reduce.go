@@ -18,7 +18,7 @@ const maxOps = 300_000
 
 // Reduce returns the simplest failure of f's kind that shrinking finds.
 func Reduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, simulated bool) *lockstep.Failure {
-	if f.Source == lockstep.Expectation {
+	if f.Source == lockstep.Expectation || f.Source == lockstep.Chain {
 		return f // It is about this very file.
 	}
 	options := shrink.Options{Profile: rig.Target.Pool().Profile, Budget: budget, AllowHistory: f.Source == lockstep.Simulator}
@@ -59,7 +59,9 @@ func Reproduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, scena
 	// A candidate that cannot be run at all is one that does not fail.
 	failures, _ := rig.Run(ctx, scenario, simulated, f.Audited, new(lockstep.Tally))
 	for _, again := range failures {
-		if again.Simplifies(f.Divergence) {
+		// A log that was not matched is saved as an expectation.
+		if again.Simplifies(f.Divergence) || f.Source == lockstep.Chain && again.Source == lockstep.Expectation {
+			again.Place = f.Place
 			return again
 		}
 	}

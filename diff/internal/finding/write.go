@@ -66,7 +66,9 @@ func Describe(f *lockstep.Failure) report.Finding {
 	for _, step := range scenario.Steps[max(finding.Length-maxOpsShown, 0):] {
 		finding.Ops = append(finding.Ops, fixtures.Describe(&step.Op))
 	}
-	if !f.Audited && finding.Length > 0 {
+	if finding.Place = f.Place; f.Place != nil {
+		finding.Message = f.Place.String() + ": " + finding.Message
+	} else if !f.Audited && finding.Length > 0 {
 		finding.Message = fmt.Sprintf("op %d (%s): %s", finding.Length, finding.Ops[len(finding.Ops)-1], finding.Message)
 	}
 	if f.Source == lockstep.Expectation {

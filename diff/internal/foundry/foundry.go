@@ -100,7 +100,11 @@ func (s *script) tell(target *evmharness.Target, f *lockstep.Failure) error {
 	}
 	if key := f.Key; key != nil && key.Getter != machine.Balances {
 		record := machine.RecordOf(&pool, *key)
-		s.add(`expectView(hex"%x", abi.encode(%s), "%v");`, key.AppendCall(nil), literals(key.Getter.Fields(s.profile), record[:]), key)
+		want := literals(key.Getter.Fields(s.profile), record[:])
+		if key.Getter >= machine.Token0 {
+			want = strings.ToUpper(key.String()) // The test's own constant.
+		}
+		s.add(`expectView(hex"%x", abi.encode(%s), "%v");`, key.AppendCall(nil), want, key)
 	}
 	return nil
 }

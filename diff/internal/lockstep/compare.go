@@ -213,11 +213,15 @@ func change(transfers []machine.Transfer, like machine.Transfer) string {
 var parts = [...]string{
 	machine.Slot0: "slot0", machine.Liquidity: "liquidity", machine.FeeGrowth0: "fees", machine.FeeGrowth1: "fees", machine.ProtocolFees: "fees",
 	machine.Ticks: "ticks", machine.TickBitmap: "ticks", machine.Positions: "positions", machine.Observations: "oracle",
-	machine.Fee: "parameters", machine.TickSpacing: "parameters", machine.MaxLiquidityPerTick: "parameters", machine.Balances: "transfers",
+	machine.Fee: "parameters", machine.TickSpacing: "parameters", machine.MaxLiquidityPerTick: "parameters",
+	machine.Token0: "parameters", machine.Token1: "parameters", machine.Factory: "parameters", machine.Balances: "transfers",
 }
 
 func (c *comparison) record(key machine.Key, read func(machine.Key) (machine.Record, error)) machine.Record {
 	want := machine.RecordOf(&c.t.After, key)
+	if key.Getter >= machine.Token0 && key.Getter <= machine.Factory {
+		want = machine.Record{machine.Addr(c.machine.Wiring()[key.Getter-machine.Token0])}
+	}
 	got, err := read(key)
 	if !c.wanted(err == nil && want == got) {
 		return got

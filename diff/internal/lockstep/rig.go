@@ -32,6 +32,36 @@ type Failure struct {
 	// Scenario meets it in its last step or, if Audited, in the audit after.
 	Scenario *fixtures.Pool
 	Audited  bool
+	// Place is set if it was met in a chain's history.
+	Place *Place
+}
+
+// Place is where in a chain's history something happened.
+type Place struct {
+	Event       string  `json:"event"`
+	Pool        string  `json:"pool,omitempty"`
+	Block       uint64  `json:"block"`
+	Transaction string  `json:"transaction,omitempty"`
+	LogIndex    *uint64 `json:"logIndex,omitempty"`
+	// File names the file and the row of an export.
+	File string `json:"file,omitempty"`
+}
+
+func (p *Place) String() string {
+	text := "the " + p.Event
+	if p.Pool != "" {
+		text += " of " + p.Pool
+	}
+	if text += fmt.Sprint(" at block ", p.Block); p.Transaction != "" {
+		text += ", transaction " + p.Transaction
+	}
+	if p.LogIndex != nil {
+		text += fmt.Sprint(", log ", *p.LogIndex)
+	}
+	if p.File != "" {
+		text += " (" + p.File + ")"
+	}
+	return text
 }
 
 // Stand is a session on a deployed pool.
@@ -123,7 +153,7 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 	}
 	d, err := stand.Audit()
 	if d != nil {
-		failures = append(failures, &Failure{d, pool, true})
+		failures = append(failures, &Failure{Divergence: d, Scenario: pool, Audited: true})
 	}
 	return failures, err
 }

@@ -70,10 +70,8 @@ func Structure(m machine.Machine, guide *reference.Pool) (*Violation, error) {
 		if err != nil {
 			return nil, err
 		}
-		for bit := range int32(256) {
-			if bits[0][bit/64]>>(bit%64)&1 == 1 {
-				ticks[(word*256+bit)*config.TickSpacing] = true
-			}
+		for tick := range machine.TicksIn(bits[0], word, config.TickSpacing) {
+			ticks[tick] = true
 		}
 	}
 

@@ -1,6 +1,7 @@
 package property
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/diffharness/diffharness/fixtures"
@@ -29,6 +30,9 @@ func Solvent(m machine.Machine, guide *reference.Pool) (*Violation, error) {
 		if held := exit.read(key); held[3] != (machine.Word{}) || held[4] != (machine.Word{}) {
 			exit.run(&op)
 			exit.requirePaid(&op, reference.Pair(held[3:5]))
+		}
+		if errors.Is(exit.err, reference.ErrInvalidOp) {
+			exit.err = nil // Positions are minted to accounts that can never call, such as the pool.
 		}
 	}
 	exit.run(&reference.Op{Kind: reference.CollectProtocol, Sender: guide.Config().Admin, Recipient: fixtures.Trader, Amount: all})

@@ -2,6 +2,8 @@ package report
 
 // Replay is what a replay of history adds.
 type Replay struct {
+	// Rows counts the logs that were read.
+	Rows uint64 `json:"eventsRead"`
 	// Events counts the logs that were replayed and compared.
 	Events uint64            `json:"events"`
 	ByType map[string]uint64 `json:"eventsByType"`
@@ -12,6 +14,8 @@ type Replay struct {
 	Incomplete int `json:"poolsIncomplete"`
 	// Problems are the reasons for which pools have no verdict.
 	Problems []string `json:"problems,omitempty"`
+	// Reconciled counts the records that were held against the chain's state at the end.
+	Reconciled int `json:"recordsReconciled,omitempty"`
 	// Requests counts the round trips to a node.
 	Requests uint64 `json:"requests,omitempty"`
 }

@@ -150,6 +150,8 @@ type Finding struct {
 	Hint      string `json:"hint,omitempty"`
 	Detail    string `json:"detail,omitempty"`
 
+	Place *lockstep.Place `json:"place,omitempty"`
+
 	// Start and Ops describe the reproducer; Ops may leave out the first of many.
 	Start  []string `json:"start,omitempty"`
 	Ops    []string `json:"ops,omitempty"`

@@ -22,7 +22,7 @@ func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
 // tables returns all that a reader is shown besides the verdict and the findings.
 func (r *Report) tables() []Table {
-	all := []Table{r.subject(), r.covered(), r.simulator()}
+	all := []Table{r.subject(), r.covered(), r.replayed(), r.simulator()}
 	all = append(all, r.Tables...)
 	all = append(all, r.rounding()...)
 	notes := Table{Title: "Notes"}
@@ -67,6 +67,40 @@ func (r *Report) covered() Table {
 	if c := r.Coverage; c != nil {
 		t.Add("pool's code", fmt.Sprintf("%.1f%% of %s instructions and %.1f%% of %s branches ran",
 			c.Instructions.Percent(), number.Count(c.Instructions.Total), c.Branches.Percent(), number.Count(c.Branches.Total)))
+	}
+	return t
+}
+
+func (r *Report) replayed() (t Table) {
+	if r.Replay == nil {
+		return t
+	}
+	counts := func(by map[string]uint64) string {
+		var parts []string
+		for _, name := range slices.Sorted(maps.Keys(by)) {
+			parts = append(parts, number.Count(by[name])+" "+name)
+		}
+		return strings.Join(parts, ", ")
+	}
+	t.Title = "History"
+	t.Add("events", fmt.Sprintf("%s read, %s matched", number.Count(r.Rows), number.Count(r.Events)))
+	if r.Events > 0 {
+		t.Add("", counts(r.ByType))
+	}
+	if len(r.Inferred) > 0 {
+		t.Add("swaps inferred as", counts(r.Inferred))
+	}
+	t.Add("pools", number.Count(r.Replayed)+" replayed to the end")
+	if r.Reconciled > 0 {
+		t.Add("end state", number.Plural(r.Reconciled, "record")+" held against the chain's")
+	}
+	if r.Requests > 0 {
+		t.Add("node", number.Plural(r.Requests, "round trip"))
+	}
+	for _, problem := range r.Problems {
+		if problem != r.Summary {
+			t.Add("no verdict", problem)
+		}
 	}
 	return t
 }
@@ -132,6 +166,9 @@ func (r *Report) rounding() []Table {
 		}
 		kept.Add("dust", dust)
 	}
+	if r.Command != "check" {
+		return []Table{kept}
+	}
 	return []Table{kept, paper}
 }
 
@@ -148,7 +185,7 @@ func closeness(score *bounds.Score) string {
 
 func (r *Report) failure() string {
 	summary := number.Plural(len(r.Findings), "finding")
-	if shortest := r.Findings[0].Length; shortest > 0 {
+	if shortest := r.Findings[0].Length; shortest > 0 && r.Replay == nil {
 		summary += "; the shortest takes " + number.Plural(shortest, "op")
 	}
 	return summary
@@ -160,6 +197,9 @@ func (r *Report) Agreement() string {
 		return fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
 	} else if s != nil {
 		return fmt.Sprintf("the simulator agrees with the bytecode to the wei on %s", number.Plural(s.Compared, "op"))
+	}
+	if r.Replay != nil {
+		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
 	}
 	return fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
 }

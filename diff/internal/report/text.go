@@ -130,8 +130,11 @@ func (f *Finding) heading() string {
 
 // story is the rows that lead up to the difference.
 func (f *Finding) story() (rows [][]string) {
-	if len(f.Rows) == 0 || f.Source == lockstep.Chain {
+	if len(f.Rows) == 0 {
 		rows = append(rows, []string{"what", f.Message})
+	}
+	if f.Place != nil {
+		rows = append(rows, []string{"where", f.Place.String()})
 	}
 	label := "start"
 	for _, line := range f.Start {

@@ -48,8 +48,10 @@ func (o *Outcome) Shrink(ctx context.Context) {
 	}
 }
 
-// First returns the first failure.
-func (o *Outcome) First() *lockstep.Failure { return o.groups[0].Failure }
+// Shortest returns the failure with the fewest ops. There must be one.
+func (o *Outcome) Shortest() *lockstep.Failure {
+	return slices.MinFunc(o.groups, func(a, b *group) int { return len(a.Scenario.Steps) - len(b.Scenario.Steps) }).Failure
+}
 
 // Conclude confirms and saves the failures as findings, and gives the verdict.
 // A finding stands even if it cannot be saved; a note then says why.
@@ -58,7 +60,7 @@ func (o *Outcome) Conclude(ctx context.Context, writer *finding.Writer) *report.
 	defer rig.Close()
 	for _, g := range o.groups[:min(len(o.groups), maxKinds)] {
 		confirmed := g.simulated
-		if o.engine != Direct && ctx.Err() == nil {
+		if o.engine != Direct && ctx.Err() == nil && (g.Source != lockstep.Chain || !g.Audited) {
 			if confirmed = finding.Reproduce(ctx, rig, g.Failure, g.Scenario, true) != nil; !confirmed {
 				g.Detail += "\nThe simulated backend did not show it: the code may depend on the block, on gas, or on chance."
 			}

@@ -56,12 +56,22 @@ type Outcome struct {
 	costly int
 }
 
+// NewOutcome returns an empty outcome, for ops that come from elsewhere than a plan.
+func (r *Runner) NewOutcome(rep *report.Report, engine Engine) *Outcome {
+	return &Outcome{Report: rep, runner: r, engine: engine}
+}
+
+// Record counts a divergence. The failure is only built for the first of its kind.
+func (o *Outcome) Record(d *lockstep.Divergence, failure func() *lockstep.Failure, simulated bool) {
+	o.groups.record(d, failure, simulated)
+}
+
 // Failed reports whether anything diverged.
 func (o *Outcome) Failed() bool { return len(o.groups) > 0 }
 
 // Run runs a plan, which it uses up. An error means that the input is at fault.
 func (r *Runner) Run(ctx context.Context, p *Plan) (*Outcome, error) {
-	o := &Outcome{Report: r.begin(p), runner: r, engine: p.Engine}
+	o := r.NewOutcome(r.begin(p), p.Engine)
 	workers := r.hire()
 	defer r.dismiss(workers, o)
 
@@ -125,7 +135,9 @@ func (r *Runner) begin(p *Plan) *report.Report {
 func (r *Runner) Describe(rep *report.Report) {
 	pool := r.Target.Pool()
 	rep.Contracts = &report.Contracts{Name: pool.Name, Profile: pool.Profile.String(), Hash: pool.Hash().Hex()}
-	rep.Simulator, rep.Bounds = r.Simulator, new(bounds.Stats)
+	if rep.Bounds = new(bounds.Stats); r.Simulator != nil {
+		rep.Simulator = new(*r.Simulator)
+	}
 	rep.Bounds.Merge(new(bounds.Stats)) // That names the claims.
 	if names := r.Target.ReadsByGetter(); len(names) > 0 {
 		rep.Notes = append(rep.Notes, "Read through getters, since their storage layout could not be verified: "+strings.Join(names, ", ")+".")

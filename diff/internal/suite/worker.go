@@ -46,11 +46,9 @@ func (r *result) fail(d *lockstep.Divergence, scenario func() *fixtures.Pool, au
 	if d.Blocks() {
 		r.blocked++
 	}
-	if known := r.groups.find(d); known != nil {
-		known.count++
-		return
-	}
-	r.groups = append(r.groups, &group{&lockstep.Failure{Divergence: d, Scenario: scenario(), Audited: audited}, 1, r.simulated})
+	r.groups.record(d, func() *lockstep.Failure {
+		return &lockstep.Failure{Divergence: d, Scenario: scenario(), Audited: audited}
+	}, r.simulated)
 }
 
 // rigFor returns the worker's rig as a unit needs it.
@@ -98,6 +96,14 @@ type group struct {
 }
 
 type groups []*group
+
+func (all *groups) record(d *lockstep.Divergence, failure func() *lockstep.Failure, simulated bool) {
+	if known := all.find(d); known != nil {
+		known.count++
+	} else {
+		*all = append(*all, &group{failure(), 1, simulated})
+	}
+}
 
 func (all groups) find(d *lockstep.Divergence) *group {
 	kind := d.Kind()

@@ -1,0 +1,85 @@
+package diff
+
+import (
+	"context"
+	"slices"
+
+	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// gateBudget takes about thirty seconds on two cores. Its swaps are for each pool.
+var gateBudget = budget{steps: 480_000, swaps: 25_000}
+
+// Suite is what [Gate] runs.
+type Suite struct {
+	Search
+	// Regressions are saved reproducers, which run first.
+	Regressions []*fixtures.Pool
+	// NoCases leaves out the built-in cases of mistakes made in public.
+	NoCases bool
+}
+
+// Gate runs the conformance suite: the regressions, the built-in cases, and
+// random ops and an enumeration on every built-in pool.
+func Gate(ctx context.Context, s Suite, o Options) (*Report, error) {
+	return command(ctx, "gate", func() (*report.Report, error) {
+		r, err := o.runner(ctx, nil, reference.Uniswap)
+		if err != nil {
+			return nil, err
+		}
+		r.Cover = r.Simulator == nil && suite.Engine(o.Engine) != suite.Simulated
+		plan, err := s.plan(r, &o)
+		if err != nil {
+			return nil, err
+		}
+		return o.execute(ctx, r, plan, true)
+	})
+}
+
+func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
+	if err := s.apply(r); err != nil {
+		return nil, err
+	}
+	plan := suite.NewPlan("gate", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
+	plan.Files("regressions", s.Regressions, nil)
+	if !s.NoCases {
+		plan.Files("known cases", cases(plan.Profile), nil)
+	}
+	var subjects []*suite.Subject
+	for _, pool := range fixtures.Builtin() {
+		subject, err := plan.Add(pool)
+		if err != nil {
+			return nil, err
+		}
+		subjects = append(subjects, subject)
+	}
+
+	b := gateBudget.scaled(o)
+	generation := s.generation(r, b, subjects...)
+	generation.Fresh, generation.Aged = true, len(r.Target.ReadsByGetter()) == 0 && r.Simulator == nil
+	if len(r.Target.ReadsByGetter()) > 0 {
+		plan.Note("Pools whose counters are about to wrap were left out: their state can only be written to storage.")
+	}
+	plan.Generate(generation)
+
+	tree, err := s.tree(b, subjects[0])
+	if err != nil {
+		return nil, err
+	}
+	plan.Enumerate(subjects, tree, len(subjects))
+	return plan, nil
+}
+
+// cases returns the built-in cases, whose expected values are without a protocol fee.
+func cases(profile reference.Profile) []*fixtures.Pool {
+	all := fixtures.Cases()
+	for _, c := range all {
+		if profile.InitialShares(c.Fee) != [2]uint32{} {
+			c.Steps = slices.Insert(c.Steps, 0, fixtures.Step{Op: reference.Op{Kind: reference.SetFeeProtocol, Sender: fixtures.Admin}})
+		}
+	}
+	return all
+}

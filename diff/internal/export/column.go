@@ -1,0 +1,115 @@
+package export
+
+import (
+	"strings"
+
+	"github.com/diffharness/diffharness/internal/jsontree"
+)
+
+// aliases gives the spellings of each column, folded, the most trusted first.
+// A nested key may be spelt with its parent's, as in transaction.id. The first
+// is the column's name, and an event's field has the same.
+var aliases = []string{
+	"blockNumber evtblocknumber blocknum blockheight transactionblocknumber block height",
+	"logIndex evtindex eventindex poollogindex evtlogindex globalindex logidx",
+	"transactionHash evttxhash txhash transactionid txid transaction tx",
+	"blockTimestamp evtblocktime blocktime transactiontimestamp timestamp time",
+	"poolAddress liquiditypooladdress pool poolid projectcontractaddress contractaddress address contract",
+	"removed",
+
+	"event eventname evtname eventtype",
+	"type txtype action typeofevent kind name typename eventsignature",
+	"topics", "topic0", "topic1", "topic2", "topic3", "topic4", "data",
+
+	"fee feetier poolfee poolfeetier", "tickSpacing pooltickspacing",
+	"sender senderaddress", "recipient recipientaddress", "owner owneraddress",
+	"tickLower lowertick ticklowertickidx", "tickUpper uppertick tickuppertickidx",
+	"amount liquiditydelta liquidityamount amountliquidity",
+	"liquidity currentliquidity",
+	"amount0 " + rawSpellings("0"), "amount1 " + rawSpellings("1"),
+	"sqrtPriceX96 sqrtprice sqrtpricex96after sqrtratiox96",
+	"tick currenttick tickafter",
+	"paid0", "paid1", "protocolFeesToken0", "protocolFeesToken1",
+	"feeProtocol0Old", "feeProtocol1Old", "feeProtocol0New", "feeProtocol1New",
+	"observationCardinalityNextOld", "observationCardinalityNextNew",
+}
+
+// rawSpellings are those of an amount. Where a table has several, the plain
+// one is scaled by decimals, so those marked "!" outrank even the column's name.
+func rawSpellings(token string) string {
+	return strings.ReplaceAll("!token#amountrawstr !amount#rawstr !token#amountraw !amount#raw !amount#unadj !rawamount# token#amount amounttoken#", "#", token)
+}
+
+// source is the column that a key spells, and how far it is trusted; lower is better.
+type source struct{ column, rank int }
+
+var spellings, columnOf = func() (map[string]source, map[string]int) {
+	spelt, named := map[string]source{}, map[string]int{}
+	for column, line := range aliases {
+		names := strings.Fields(line)
+		named[names[0]] = column
+		for rank, name := range names {
+			name, outranks := strings.CutPrefix(name, "!")
+			if !outranks {
+				rank += len(names)
+			}
+			spelt[jsontree.Fold(name)] = source{column, rank}
+		}
+	}
+	return spelt, named
+}()
+
+// lookUp returns the column that a key spells, alone or with its parent's.
+func lookUp(parent, key string) (source, bool) {
+	key = strings.TrimSpace(key)
+	if dot := strings.LastIndexByte(key, '.'); dot >= 0 {
+		parent, key = key[:dot], key[dot+1:]
+		parent = parent[strings.LastIndexByte(parent, '.')+1:]
+	}
+	parent, key = jsontree.Fold(parent), jsontree.Fold(key)
+	if s, ok := spellings[parent+key]; ok {
+		return s, true
+	}
+	// These describe something other than the event: pool.tick is today's, not the swap's.
+	switch parent {
+	case "pool", "token0", "token1", "position", "transaction", "ticklower", "tickupper":
+		return source{}, false
+	}
+	s, ok := spellings[key]
+	return s, ok
+}
+
+// row is one record of an export, by column.
+type row struct {
+	cells []cell
+	// number is a line of a CSV file, or an entry of a JSON one.
+	number uint64
+	// table is the name of the list or the file that the row is in.
+	table string
+}
+
+type cell struct {
+	// key is the column as the file spells it.
+	key, text string
+	rank      int
+}
+
+func newRow() *row { return &row{cells: make([]cell, len(aliases))} }
+
+func (r *row) set(s source, key, text string) {
+	// Spreadsheets guard long numbers as '123 or ="123".
+	text = strings.TrimSpace(strings.Trim(strings.TrimSpace(text), `'="`))
+	if len(text) <= 5 {
+		switch strings.ToLower(text) {
+		case "", "null", "<nil>", "nan", "none", "n/a", "na", `\n`, "-":
+			return
+		}
+	}
+	if c := &r.cells[s.column]; c.text == "" || s.rank < c.rank {
+		*c = cell{key, text, s.rank}
+	}
+}
+
+func (r *row) cell(name string) *cell { return &r.cells[columnOf[name]] }
+
+func (r *row) has(name string) bool { return r.cell(name).text != "" }

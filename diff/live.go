@@ -1,0 +1,129 @@
+package diff
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/diffharness/diffharness/contracts"
+	"github.com/diffharness/diffharness/diff/internal/replay"
+	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/evmharness/node"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// Node names a pool on a chain. Only standard, read-only JSON-RPC is sent to
+// the URL, and no part of it appears in a report, an error or the cache.
+type Node struct {
+	URL, Address string
+	// Block is the block to read the pool at; 0 is the latest.
+	Block uint64
+}
+
+// ErrNoVerdict marks an error of [Snapshot] for which the node, or an
+// interruption, is the cause and not the input.
+var ErrNoVerdict = errors.New("no snapshot")
+
+// maxReorgs is how often a read starts again because its block was replaced.
+const maxReorgs = 2
+
+func parseAddress(text string) (reference.Address, error) {
+	if !common.IsHexAddress(text) {
+		return reference.Address{}, fmt.Errorf("--address must be the pool's address, of 40 hexadecimal digits, not %d characters", len(text))
+	}
+	return reference.Address(common.HexToAddress(text)), nil
+}
+
+// visit calls read with the pool and its code, and again if the chain is reorganised meanwhile.
+func (n Node) visit(ctx context.Context, o *Options, read func(node.View, *contracts.Pool) error) error {
+	if n.URL == "" || n.Address == "" {
+		return errors.New("a pool on a chain needs both --rpc and --address; there is no default node")
+	}
+	address, err := parseAddress(n.Address)
+	if err != nil {
+		return err
+	}
+	client, err := node.Dial(ctx, n.URL, o.store().Folder())
+	if err != nil {
+		return err
+	}
+	for reorgs := 0; ; reorgs++ {
+		v := node.View{Client: client, Address: address}
+		code, err := n.locate(ctx, &v)
+		if err == nil {
+			err = read(v, code)
+		}
+		if !errors.Is(err, node.ErrReorg) || reorgs == maxReorgs {
+			return err
+		}
+		client.Fresh = true
+	}
+}
+
+// locate gives the view its block and its family, and returns the pool's code.
+func (n Node) locate(ctx context.Context, v *node.View) (pool *contracts.Pool, err error) {
+	if n.Block == 0 {
+		v.Block, err = v.Client.Latest(ctx)
+	} else {
+		v.Block, err = v.Client.Block(ctx, n.Block)
+	}
+	if err != nil {
+		return nil, err
+	}
+	code, err := v.Code(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if len(code) == 0 {
+		return nil, fmt.Errorf("there is no contract at %v on chain %d at block %d", v.Address, v.Client.ChainID(), v.Block.Number)
+	}
+	if pool, err = contracts.Deployed(v.Address, code); err == nil {
+		v.Profile = pool.Profile
+	}
+	return pool, err
+}
+
+// snapshot returns the pool, and the code to run it on: that which is
+// deployed, or nil if the options name another.
+func (n Node) snapshot(ctx context.Context, o *Options) (pool *fixtures.Pool, code *contracts.Pool, err error) {
+	err = n.visit(ctx, o, func(v node.View, deployed *contracts.Pool) (err error) {
+		if pool, err = replay.Snapshot(ctx, v, nil); err == nil && pool.History == nil {
+			return fmt.Errorf("the pool at %v has no price at block %d: it is not yet initialized", v.Address, v.Block.Number)
+		}
+		code = o.unlessNamed(deployed)
+		return err
+	})
+	return pool, code, err
+}
+
+func (o *Options) unlessNamed(deployed *contracts.Pool) *contracts.Pool {
+	if o.Contracts != "" {
+		return nil
+	}
+	return deployed
+}
+
+// Snapshot reads a pool's whole state from a node: all but its positions,
+// which a chain cannot list.
+func Snapshot(ctx context.Context, n Node, o Options) (*fixtures.Pool, error) {
+	pool, _, err := n.snapshot(ctx, &o)
+	if errors.Is(err, node.ErrNode) || err != nil && ctx.Err() != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoVerdict, err)
+	}
+	return pool, err
+}
+
+// CheckLive is [Check] for a pool on a chain, with the code that is deployed there.
+func CheckLive(ctx context.Context, n Node, search Search, o Options) (*Report, error) {
+	return command(ctx, "check", func() (*report.Report, error) {
+		pool, code, err := n.snapshot(ctx, &o)
+		if err != nil {
+			return nil, err
+		}
+		pool.Name += fmt.Sprint(" at block ", pool.Origin.Block)
+		return check(ctx, pool, code, search, &o)
+	})
+}

@@ -1,0 +1,175 @@
+// Package diff holds implementations of Uniswap v3 against each other, to the wei.
+//
+// Each command of the diffharness binary is a function here. They all return
+// a [Report], whose verdict may be a failure; an error means that the input
+// is at fault and nothing was checked. To test a simulator that is written in
+// Go, see [VerifySimulator].
+//
+// Cancelling the context ends a run early with an [Inconclusive] report of
+// what was covered.
+package diff
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"time"
+
+	"github.com/diffharness/diffharness/contracts"
+	"github.com/diffharness/diffharness/diff/internal/adapter"
+	"github.com/diffharness/diffharness/diff/internal/finding"
+	"github.com/diffharness/diffharness/diff/internal/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/evmharness"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// DefaultOut is the folder for reproducers unless another is given.
+const DefaultOut = "diffharness-out"
+
+// maxWorkers is far above any machine's cores; each worker may have a process.
+const maxWorkers = 1024
+
+// Options are what all commands share. The zero value checks Uniswap's own
+// bytecode on all cores.
+type Options struct {
+	// Contracts is the path of a pool's artifact or hex file, or else "uniswap"
+	// or "pancakeswap". If empty, it is the canonical pool of the input's family.
+	Contracts string
+	// IgnoreRevertReasons and AllowExtraStorage declare differences of a fork as intended.
+	IgnoreRevertReasons, AllowExtraStorage bool
+	// Engine is "direct" or "simulated"; if empty, both are used.
+	Engine string
+
+	// Adapter is the shell command of a simulator to judge. Simulator is one in this process.
+	Adapter   string
+	Simulator Simulator
+	// AdapterTimeout is the time that an adapter has for one op: 5 seconds if zero.
+	AdapterTimeout time.Duration
+	// Tolerance, such as "2wei" or "0.5bps", is how far a simulator's amounts may be off.
+	Tolerance string
+
+	Seed    uint64
+	Workers int
+	// Out is the folder for reproducers, made when there is one to write.
+	Out string
+	// CacheDir is as for [contracts.Store].
+	CacheDir string
+	// Progress, if set, is told the share of the work that is done, from 0 to 1.
+	Progress func(done float64)
+}
+
+func (o *Options) store() contracts.Store { return contracts.Store{Dir: o.CacheDir} }
+
+func (o *Options) workers() int { return cmp.Or(o.Workers, runtime.GOMAXPROCS(0)) }
+
+func (o *Options) out() string { return cmp.Or(o.Out, DefaultOut) }
+
+func (o *Options) validate() error {
+	switch engine := suite.Engine(o.Engine); {
+	case engine != suite.Both && engine != suite.Direct && engine != suite.Simulated:
+		return fmt.Errorf("the engine %q is neither direct nor simulated", o.Engine)
+	case o.Workers < 0 || o.Workers > maxWorkers:
+		return fmt.Errorf("the number of workers, %d, is not between 1 and %d", o.Workers, maxWorkers)
+	case o.AdapterTimeout < 0:
+		return errors.New("the adapter's timeout is negative")
+	case o.Adapter != "" && o.Simulator != nil:
+		return errors.New("an adapter and a simulator cannot be judged in one run")
+	case o.Tolerance != "" && o.Adapter == "" && o.Simulator == nil:
+		return errors.New("a tolerance is for a simulator, with --adapter; bytecode is always held to the wei")
+	}
+	return nil
+}
+
+// code returns the pool that Contracts names, or else a family's canonical one.
+func (o *Options) code(ctx context.Context, family reference.Profile) (*contracts.Pool, error) {
+	named, isName := map[string]reference.Profile{"": family, "uniswap": reference.Uniswap, "pancakeswap": reference.PancakeSwap}[o.Contracts]
+	if info, err := os.Stat(o.Contracts); isName && (err != nil || info.IsDir()) {
+		return o.store().Pool(ctx, named)
+	}
+	return contracts.Load(o.Contracts)
+}
+
+// runner prepares to run on the given code or, if that is nil, on what code returns.
+func (o *Options) runner(ctx context.Context, code *contracts.Pool, family reference.Profile) (r *suite.Runner, err error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	if code == nil {
+		if code, err = o.code(ctx, family); err != nil {
+			return nil, err
+		}
+	}
+	r = &suite.Runner{
+		Lenient: lockstep.Leniency{Reasons: o.IgnoreRevertReasons, ExtraStorage: o.AllowExtraStorage},
+		Workers: o.workers(), Progress: o.Progress,
+	}
+	if r.Target, err = evmharness.NewTarget(code); err != nil {
+		return nil, err
+	}
+	return r, o.invite(ctx, r)
+}
+
+// invite gives the runner its simulator, if there is one.
+func (o *Options) invite(ctx context.Context, r *suite.Runner) error {
+	tolerance, err := adapter.ParseTolerance(o.Tolerance)
+	if err != nil {
+		return err
+	}
+	var declared adapter.Declaration
+	var connect func() adapter.Simulator
+	switch {
+	case o.Simulator != nil:
+		shared := &inProcess{simulator: o.Simulator}
+		declared, connect = shared.declaration(), func() adapter.Simulator { return shared }
+	case o.Adapter != "":
+		command, err := adapter.Greet(ctx, o.Adapter, cmp.Or(o.AdapterTimeout, adapter.DefaultTimeout))
+		if err != nil {
+			return err
+		}
+		declared, connect = command.Declaration(), func() adapter.Simulator { return command.Connect(ctx) }
+	default:
+		return nil
+	}
+	r.Simulator = &report.Simulator{Name: declared.Name, Supports: declared.Supports, Returns: declared.Returns, Tolerance: tolerance.String()}
+	r.NewGuest = func() lockstep.Guest {
+		return &adapter.Judge{Declaration: declared, Simulator: connect(), Tolerance: tolerance}
+	}
+	return nil
+}
+
+// writer returns what saves reproducers, with the flags that replay them.
+func (o *Options) writer(r *suite.Runner) *finding.Writer {
+	w := &finding.Writer{Dir: o.out(), Target: r.Target, Lenient: r.Lenient}
+	for _, flag := range [][2]string{{"--contracts", o.Contracts}, {"--adapter", o.Adapter}, {"--tolerance", o.Tolerance}} {
+		if flag[1] != "" {
+			w.Flags = append(w.Flags, flag[:]...)
+		}
+	}
+	if o.AdapterTimeout != 0 && o.AdapterTimeout != adapter.DefaultTimeout {
+		w.Flags = append(w.Flags, "--adapter-timeout", o.AdapterTimeout.String())
+	}
+	if o.IgnoreRevertReasons {
+		w.Flags = append(w.Flags, "--ignore-revert-reasons")
+	}
+	if o.AllowExtraStorage {
+		w.Flags = append(w.Flags, "--allow-extra-storage")
+	}
+	return w
+}
+
+// execute runs a plan, and makes findings of what fails.
+func (o *Options) execute(ctx context.Context, r *suite.Runner, plan *suite.Plan, shrink bool) (*report.Report, error) {
+	outcome, err := r.Run(ctx, plan)
+	if err != nil {
+		return nil, err
+	}
+	if shrink {
+		outcome.Shrink(ctx)
+	}
+	return outcome.Conclude(ctx, o.writer(r)), nil
+}

@@ -1,0 +1,105 @@
+package diff
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/diffharness/diffharness/contracts"
+	"github.com/diffharness/diffharness/diff/internal/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/evmharness"
+	"github.com/diffharness/diffharness/evmharness/node"
+)
+
+// Verdict is a run's answer.
+type Verdict string
+
+// The verdicts.
+const (
+	// Pass: all that was set out to be compared was, and it agreed.
+	Pass = Verdict(report.Pass)
+	// Fail: a divergence or a broken property.
+	Fail = Verdict(report.Fail)
+	// Inconclusive: the run was cut short, or compared nothing.
+	Inconclusive = Verdict(report.Inconclusive)
+)
+
+// Report is the result of a command.
+type Report struct{ r *report.Report }
+
+// Finding is one kind of divergence.
+type Finding struct {
+	Message string
+	// Reproducer is the path of a pool file that [Run] replays, if there is one.
+	Reproducer string
+}
+
+// Verdict returns the run's answer.
+func (r *Report) Verdict() Verdict { return Verdict(r.r.Verdict) }
+
+// Findings returns the findings, the shortest first.
+func (r *Report) Findings() []Finding {
+	findings := make([]Finding, len(r.r.Findings))
+	for i, f := range r.r.Findings {
+		findings[i] = Finding{f.Message, f.Reproducer}
+	}
+	return findings
+}
+
+// WriteText writes the report for a reader, with or without a terminal's colours.
+func (r *Report) WriteText(w io.Writer, colour bool) error { return r.r.WriteText(w, colour) }
+
+// WriteJSON writes the report as one object, which has every figure.
+func (r *Report) WriteJSON(w io.Writer) error { return r.r.WriteJSON(w) }
+
+// WriteJUnit writes the report as JUnit XML.
+func (r *Report) WriteJUnit(w io.Writer) error { return r.r.WriteJUnit(w) }
+
+// WriteMarkdown writes the report as a GitHub job summary.
+func (r *Report) WriteMarkdown(w io.Writer) error { return r.r.WriteMarkdown(w) }
+
+// WriteHTML writes the report as one page that needs no network.
+func (r *Report) WriteHTML(w io.Writer) error { return r.r.WriteHTML(w) }
+
+// Merge joins the JSON reports of all the shards of one run. It refuses a
+// shard that is missing, repeated or from another run.
+func Merge(paths []string) (*Report, error) {
+	shards := make([]*report.Report, len(paths))
+	for i, path := range paths {
+		var err error
+		if shards[i], err = report.Load(path); err != nil {
+			return nil, err
+		}
+	}
+	whole, err := report.Merge(paths, shards)
+	if err != nil {
+		return nil, err
+	}
+	return &Report{whole}, nil
+}
+
+// command times a command, and turns an error for which the input is not at
+// fault into a report without a verdict.
+func command(ctx context.Context, name string, run func() (*report.Report, error)) (*Report, error) {
+	started := time.Now()
+	r, err := run()
+	if err != nil {
+		r = report.New(name)
+		if ctx.Err() != nil {
+			r.CutShort = "interrupted before anything was compared"
+		}
+		for _, outside := range []error{contracts.ErrUnavailable, lockstep.ErrGuest, evmharness.ErrBackend, node.ErrNode} {
+			if r.CutShort == "" && errors.Is(err, outside) {
+				r.CutShort = err.Error()
+			}
+		}
+		if r.CutShort == "" {
+			return nil, err
+		}
+		r.Conclude("")
+	}
+	r.Seconds = time.Since(started).Round(time.Millisecond).Seconds()
+	return &Report{r}, nil
+}

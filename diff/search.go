@@ -1,0 +1,85 @@
+package diff
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/diffharness/diffharness/diff/internal/explore"
+	"github.com/diffharness/diffharness/diff/internal/generate"
+	"github.com/diffharness/diffharness/diff/internal/suite"
+)
+
+// None, as a Depth or a number of Steps, leaves that phase out.
+const None = -1
+
+// Search is how far [Check] and [Gate] look. The zero value is their default.
+type Search struct {
+	// Depth is the length of the longest sequences that are enumerated.
+	Depth int
+	// Steps is the number of random ops.
+	Steps int
+	// Duration makes the random ops go on until that much time has passed.
+	Duration time.Duration
+	// Shard, from 1, is the part of Shards to run. See [Merge].
+	Shard, Shards int
+	// FailFast stops at the first divergence.
+	FailFast bool
+}
+
+// The limits of a Search.
+const maxSteps, maxShards = 1 << 40, 100_000
+
+// budget is a default Search: the random ops, and the plain swaps that the
+// enumeration may cost.
+type budget struct {
+	steps int
+	swaps float64
+}
+
+// scaled returns the budget for a run that is slowed by its engine or a simulator.
+func (b budget) scaled(o *Options) budget {
+	switch {
+	case suite.Engine(o.Engine) == suite.Simulated:
+		return budget{b.steps / 250, b.swaps / 2000}
+	case o.Adapter != "" || o.Simulator != nil:
+		return budget{b.steps / 16, b.swaps / 20}
+	}
+	return b
+}
+
+// apply checks the search, and tells the runner its part of it.
+func (s Search) apply(r *suite.Runner) error {
+	switch {
+	case s.Depth < None || s.Steps < None || s.Duration < 0:
+		return errors.New("the depth, the steps and the duration cannot be negative")
+	case int64(s.Steps) > maxSteps:
+		return fmt.Errorf("%d steps are above the limit of %d", s.Steps, int64(maxSteps))
+	case s.Duration > 0 && s.Steps == None:
+		return errors.New("a duration is for the random ops, which are switched off")
+	case (s.Shard != 0 || s.Shards != 0) && (s.Shard < 1 || s.Shard > s.Shards || s.Shards > maxShards):
+		return fmt.Errorf("there is no shard %d/%d: they count from 1/N to N/N, for N up to %d", s.Shard, s.Shards, maxShards)
+	}
+	r.Shard, r.Shards, r.Duration, r.FailFast = s.Shard, s.Shards, s.Duration, s.FailFast
+	return nil
+}
+
+// generation returns the phase of random ops.
+func (s Search) generation(r *suite.Runner, b budget, subjects ...*suite.Subject) suite.Generation {
+	g := suite.Generation{Subjects: subjects, Steps: max(s.Steps, 0)}
+	if s.Steps == 0 {
+		g.Steps = b.steps
+	}
+	if r.Simulator != nil {
+		g.Focus = generate.Trading
+	}
+	return g
+}
+
+// tree returns the sequences to enumerate on a subject.
+func (s Search) tree(b budget, subject *suite.Subject) (explore.Tree, error) {
+	if s.Depth == 0 {
+		return subject.TreeWithin(b.swaps), nil
+	}
+	return subject.Tree(max(s.Depth, 0))
+}

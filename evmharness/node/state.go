@@ -1,0 +1,203 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/ethereum/go-ethereum/common/hexutil"
+
+	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
+	"github.com/diffharness/diffharness/reference/q96"
+)
+
+// View is a pool at one block.
+type View struct {
+	Client  *Client
+	Block   Block
+	Address reference.Address
+	// Profile is needed by all but Code.
+	Profile reference.Profile
+}
+
+// cachedTogether is the most reads that a killed run has to make again.
+const cachedTogether = 2 * firstBatch
+
+// read returns the bytes that each call gives; nil for one that reverts. It
+// checks the block's hash after them, so that they can be cached under it.
+func (v View) read(ctx context.Context, calls []*call) (all []hexutil.Bytes, err error) {
+	c := v.Client
+	for group := range slices.Chunk(calls, cachedTogether-1) {
+		id := sha256.New()
+		for _, one := range group {
+			id.Write(one.Params)
+		}
+		name := filepath.Join("state", v.Block.Hash.Hex(), fmt.Sprintf("%x", id.Sum(nil)))
+		results, cached := loadCached[[]hexutil.Bytes](c.cache, name)
+		if !cached || c.Fresh || len(results) != len(group) {
+			if results, err = v.fetch(ctx, group); err != nil {
+				return nil, fmt.Errorf("reading block %d: %w", v.Block.Number, err)
+			}
+			_ = storeCached(c.cache, name, results) // Reading does not depend on it.
+		}
+		all = append(all, results...)
+	}
+	return all, nil
+}
+
+func (v View) fetch(ctx context.Context, group []*call) (results []hexutil.Bytes, err error) {
+	c, header := v.Client, blockCall(uint64(v.Block.Number))
+	if err := c.do(ctx, append(slices.Clip(group), header)...); err != nil {
+		return nil, err
+	}
+	results = make([]hexutil.Bytes, len(group))
+	for i, one := range group {
+		if one.fault == nil || one.fault.kind != reverted {
+			if results[i], err = decode[hexutil.Bytes](c, one); err != nil {
+				return nil, err
+			}
+		}
+	}
+	now, err := decode[Block](c, header)
+	if err != nil {
+		return nil, err
+	}
+	return results, v.Block.is(now.Hash)
+}
+
+func (v View) ethCall(to reference.Address, data []byte) *call {
+	return newCall("eth_call", `{"to":"%v","data":"0x%x"},"%v"`, to, data, v.Block.Number)
+}
+
+// Code returns the code at the pool's address, which is empty before it is created.
+func (v View) Code(ctx context.Context) ([]byte, error) {
+	results, err := v.read(ctx, []*call{newCall("eth_getCode", `"%v","%v"`, v.Address, v.Block.Number)})
+	if err != nil {
+		return nil, err
+	}
+	return results[0], nil
+}
+
+// Records returns the records with the given keys.
+func (v View) Records(ctx context.Context, keys []machine.Key) ([]machine.Record, error) {
+	calls := make([]*call, len(keys))
+	for i, key := range keys {
+		calls[i] = v.ethCall(v.Address, key.AppendCall(nil))
+	}
+	results, err := v.read(ctx, calls)
+	if err != nil {
+		return nil, err
+	}
+	records := make([]machine.Record, len(keys))
+	for i, key := range keys {
+		if records[i], err = key.Decode(v.Profile, results[i]); err != nil {
+			return nil, v.inconsistent(fmt.Errorf("%v %w", key, err))
+		}
+	}
+	return records, nil
+}
+
+// inconsistent reports what no pool can hold, and forgets it, so that another run asks again.
+func (v View) inconsistent(err error) error {
+	_ = os.RemoveAll(filepath.Join(string(v.Client.cache), "state", v.Block.Hash.Hex()))
+	return fmt.Errorf("%w: what it gives for %v at block %d is not a pool's state: %w", ErrNode, v.Address, v.Block.Number, err)
+}
+
+// Pool reads the pool's whole state. A chain cannot list positions, so only
+// the given ones are read. The balances are what the pool owes, since a
+// token's own may include gifts or rebase.
+func (v View) Pool(ctx context.Context, positions []reference.PositionKey) (reference.Pool, error) {
+	s := reference.Snapshot{Config: reference.Config{Profile: v.Profile}, State: reference.State{Time: uint32(v.Block.Time)}}
+	if err := v.enter(ctx, &s, append([]machine.Key{{Getter: machine.Fee}, {Getter: machine.TickSpacing}}, machine.Scalars[:]...)); err != nil {
+		return reference.Pool{}, err
+	}
+	empty, err := reference.New(s.Config, s.State.Time)
+	if err != nil {
+		return empty, v.inconsistent(err)
+	}
+	if !s.State.Initialized() {
+		return empty, nil
+	}
+
+	keys, err := v.tickKeys(ctx, s.Config)
+	if err != nil {
+		return empty, err
+	}
+	for index := range int32(s.State.ObservationCardinality) {
+		keys = append(keys, machine.Key{Getter: machine.Observations, Index: index})
+	}
+	for _, key := range positions {
+		keys = append(keys, machine.Key{Getter: machine.Positions, Position: key})
+	}
+	if err := v.enter(ctx, &s, keys); err != nil {
+		return empty, err
+	}
+	s.Positions = slices.DeleteFunc(s.Positions, func(p reference.Position) bool { return p == reference.Position{PositionKey: p.PositionKey} })
+
+	pool, err := reference.Restore(s)
+	if err != nil {
+		return empty, v.inconsistent(err)
+	}
+	s.State.Balance = pool.Liabilities()
+	return reference.Restore(s)
+}
+
+func (v View) enter(ctx context.Context, s *reference.Snapshot, keys []machine.Key) error {
+	records, err := v.Records(ctx, keys)
+	for i, record := range records {
+		machine.Enter(s, keys[i], record)
+	}
+	return err
+}
+
+// tickKeys reads the whole bitmap, and returns the keys of the ticks in it.
+func (v View) tickKeys(ctx context.Context, config reference.Config) (ticks []machine.Key, err error) {
+	var words []machine.Key
+	for word := config.Word(q96.MinTick); word <= config.Word(q96.MaxTick); word++ {
+		words = append(words, machine.Key{Getter: machine.TickBitmap, Index: word})
+	}
+	records, err := v.Records(ctx, words)
+	for i, record := range records {
+		for tick := range machine.TicksIn(record[0], words[i].Index, config.TickSpacing) {
+			ticks = append(ticks, machine.Key{Getter: machine.Ticks, Index: tick})
+		}
+	}
+	return ticks, err
+}
+
+// Token is one of the pool's tokens. Symbol is empty if it has no usable symbol and decimals.
+type Token struct {
+	Address  reference.Address
+	Symbol   string
+	Decimals uint8
+}
+
+// Tokens reads the pool's tokens.
+func (v View) Tokens(ctx context.Context) (tokens [2]Token, err error) {
+	addresses, err := v.read(ctx, []*call{v.ethCall(v.Address, machine.Selector("token0()")), v.ethCall(v.Address, machine.Selector("token1()"))})
+	if err != nil {
+		return tokens, err
+	}
+	var calls []*call
+	for i, output := range addresses {
+		copy(tokens[i].Address[:], output[max(len(output)-20, 0):])
+		calls = append(calls, v.ethCall(tokens[i].Address, machine.Selector("symbol()")), v.ethCall(tokens[i].Address, machine.Selector("decimals()")))
+	}
+	results, err := v.read(ctx, calls)
+	for i := range len(results) / 2 {
+		symbol, decimals := results[2*i], results[2*i+1]
+		if len(symbol) > 64 { // A string; a few old tokens return a bytes32.
+			symbol = symbol[64:]
+		}
+		if len(decimals) == 32 {
+			symbol, _, _ = bytes.Cut(symbol, []byte{0})
+			tokens[i].Symbol, tokens[i].Decimals = fmt.Sprintf("%.32s", bytes.ToValidUTF8(symbol, nil)), decimals[31]
+		}
+	}
+	return tokens, err
+}
