@@ -93,6 +93,11 @@ func (t *Tracker) Pop() {
 	t.path.set(t.saved[t.depth])
 }
 
+// Drift returns the sequence's drift and its nB.
+func (t *Tracker) Drift() Point {
+	return Point{quotient(&t.path.whole.drift, q), quotient(&t.path.bound, q) * float64(t.path.whole.steps)}
+}
+
 // Swap adds a swap that succeeded, given by its steps and by the amounts that
 // the bytecode returned for it. It returns the gating claims that are broken.
 func (t *Tracker) Swap(op *reference.Op, fee uint32, steps []reference.Step, amounts [2]reference.Int, stats *Stats) []Violation {
@@ -190,7 +195,7 @@ func (t *Tracker) checkSequence() {
 		t.witness(Sequence, fmt.Sprintf("after %d steps ΣD = %.6g, outside [0, %.6g]", p.whole.steps, quotient(&p.whole.drift, q), quotient(nB, q)))
 	}
 	if n := int(p.whole.steps); n <= maxPoints && n <= len(t.points)+1 {
-		t.points = append(t.points[:n-1], Point{quotient(&p.whole.drift, q), quotient(nB, q)})
+		t.points = append(t.points[:n-1], t.Drift())
 		if n > len(t.stats.Longest) {
 			t.stats.Longest = append(t.stats.Longest[:0], t.points...)
 		}

@@ -66,6 +66,9 @@ func (s *Session) Last() *machine.Transition { return &s.last }
 // Gas returns what the last op cost on the machine.
 func (s *Session) Gas() uint64 { return s.outcome.Gas }
 
+// Drift returns the drift of the swaps since the liquidity last changed hands, and its bound.
+func (s *Session) Drift() bounds.Point { return s.bounds.Drift() }
+
 // Push saves the state of both sides.
 func (s *Session) Push() {
 	s.saved = append(s.saved, s.now)
@@ -110,6 +113,24 @@ func (s *Session) Step(op *reference.Op) (*Divergence, error) {
 		return d, nil
 	}
 	return s.Guest.Judge(t, &s.Tally.Guest)
+}
+
+// Diverged is a divergence as an error, with the ops that led to it.
+type Diverged struct {
+	*Divergence
+	Ops []reference.Op
+}
+
+func (d *Diverged) Error() string { return d.String() }
+
+// Follow runs the last op of a path, for callers to whom a divergence is an
+// error: it returns one as a *Diverged.
+func (s *Session) Follow(path []reference.Op) error {
+	d, err := s.Step(&path[len(path)-1])
+	if d != nil {
+		return &Diverged{d, path}
+	}
+	return err
 }
 
 func (s *Session) checkBounds() *Divergence {

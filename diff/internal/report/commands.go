@@ -28,6 +28,21 @@ type Model struct {
 	Properties []Property `json:"properties"`
 }
 
+// Calibration is the paper's slack for a pool, beside the drift measured on it.
+// All are to a float's precision, in products of the tokens' smallest units.
+type Calibration struct {
+	// Swaps is n.
+	Swaps     int     `json:"n"`
+	Sequences int     `json:"sequences"`
+	K         float64 `json:"k"`
+	// Reserves are the virtual ones, each of which is B for swaps of its token.
+	Reserves [2]float64 `json:"reserves"`
+	Epsilon  [2]float64 `json:"epsilon"`
+	// Corrected is the largest nB that a pool does keep, and Measured the largest drift.
+	Corrected float64 `json:"correctedEpsilon"`
+	Measured  float64 `json:"measuredDrift"`
+}
+
 // Property is an invariant of a model.
 type Property struct {
 	Name string `json:"name"`

@@ -60,6 +60,8 @@ type Report struct {
 	*Model
 	*Reach
 	*Mutation
+	Calibration *Calibration `json:"calibration,omitempty"`
+	Exported    []string     `json:"exported,omitempty"`
 
 	// Tables are what only the command can put in words. They are not stored.
 	Tables []Table `json:"-"`

@@ -65,8 +65,8 @@ func (r *Report) covered() Table {
 		t.Add("properties", number.Plural(r.Audits, "audit"), "direct", "the whole state by its getters; ticks, bitmap and solvency")
 	}
 	if c := r.Coverage; c != nil {
-		t.Add("pool's code", fmt.Sprintf("%.1f%% of %s instructions and %.1f%% of %s branches ran",
-			c.Instructions.Percent(), number.Count(c.Instructions.Total), c.Branches.Percent(), number.Count(c.Branches.Total)))
+		t.Add("pool's code", fmt.Sprintf("%.1f%%", c.Instructions.Percent()), "direct", fmt.Sprintf("of its %s instructions ran, and %.1f%% of its %s branches",
+			number.Count(c.Instructions.Total), c.Branches.Percent(), number.Count(c.Branches.Total)))
 	}
 	return t
 }

@@ -1,0 +1,121 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+
+	"github.com/spf13/cobra"
+
+	"github.com/diffharness/diffharness/diff"
+	"github.com/diffharness/diffharness/fixtures"
+)
+
+func nodeFlags(cmd *cobra.Command, n *diff.Node, withBlock bool) {
+	f := cmd.Flags()
+	f.StringVar(&n.URL, "rpc", "", "a node's HTTP `URL`; DIFFHARNESS_RPC keeps its key off the command line")
+	f.StringVar(&n.Address, "address", "", "the pool's `address`")
+	if withBlock {
+		f.Uint64Var(&n.Block, "block", 0, "the block `number` to read the pool at (default: the latest)")
+	}
+}
+
+var urls = regexp.MustCompile(`(?i)\b[a-z]+://[^\s"]+`)
+
+// withoutURLs keeps a URL that was typed in the wrong place out of the message about it.
+func withoutURLs(text string) string { return urls.ReplaceAllString(text, "<URL>") }
+
+func (a *app) replayCommand() *cobra.Command {
+	var (
+		o    diff.Options
+		h    diff.History
+		path string
+	)
+	cmd := &cobra.Command{
+		Use:   "replay (--rpc URL --address A --from N --to M | --logs PATH...)",
+		Short: "Replay a pool's history from a node or an export",
+		Long: `Replay every log of a pool through the reference and the bytecode, and hold both
+against what the chain recorded. From a node, the state at the end is reconciled
+too. An export may be raw or decoded, CSV or JSON, and hold many pools.
+
+A divergence exits 1. History that is bad or has a gap exits 3.`,
+		Example: `  diffharness replay --rpc "$RPC_URL" --address 0x8ad599c3a0ff1de082011efddc58f1908eb6e6d8 --from 18937547 --to 18938547
+  diffharness replay --logs export/
+  diffharness replay --logs mints.csv burns.csv swaps.csv --fee 500 --from 18937547
+  diffharness replay --logs logs.json --pool start.json --adapter 'node my-adapter.js'`,
+	}
+	f := cmd.Flags()
+	nodeFlags(cmd, &h.Node, false)
+	f.Uint64Var(&h.From, "from", 0, "the first `block` to replay; in an export, earlier rows only build the ticks")
+	f.Uint64Var(&h.To, "to", 0, "the last `block` to replay (default: the latest)")
+	f.StringArrayVar(&h.Logs, "logs", nil, "the `files` or folders of an export")
+	f.StringVar(&path, "pool", "", "the pool `file` with the state before the export's first row")
+	fee := f.Uint32("fee", 0, "the pool's fee in millionths, if the export does not have it")
+	f.Int32Var(&h.TickSpacing, "tick-spacing", 0, "the pool's tick spacing, if it is not the fee's usual one")
+	f.StringVar(&h.SqrtPriceX96, "sqrt-price", "", "the starting sqrtPriceX96, if the export begins just after Initialize")
+	lockstepFlags(cmd, &o)
+	return a.reports(cmd, func(cmd *cobra.Command, args []string) (r *diff.Report, err error) {
+		if len(args) > 0 && len(h.Logs) == 0 {
+			return nil, fmt.Errorf("%q is not a flag; files go after --logs", args[0])
+		}
+		if h.Logs = append(h.Logs, args...); len(h.Logs) > 0 && !a.typed["rpc"] {
+			h.Node.URL = "" // It is from the environment, for other runs.
+		}
+		if f.Changed("fee") {
+			h.Fee = fee
+		}
+		if path != "" {
+			if h.Start, err = fixtures.Load(path); err != nil {
+				return nil, err
+			}
+		}
+		o.Progress = a.track("replaying")
+		return diff.Replay(cmd.Context(), h, o)
+	})
+}
+
+func (a *app) snapshotCommand() *cobra.Command {
+	var (
+		o diff.Options
+		n diff.Node
+	)
+	cmd := &cobra.Command{
+		Use:   "snapshot --rpc URL --address A [--block N] [FILE]",
+		Short: "Write a live pool's state as a pool file",
+		Long: `Read a pool's price, ticks, fee growth and oracle from a node, and write them as a
+pool file: to FILE, into the folder --out, or else to standard output.`,
+		Example: `  diffharness snapshot --rpc "$RPC_URL" --address 0x8ad599c3a0ff1de082011efddc58f1908eb6e6d8 pool.json`,
+		Args:    cobra.MaximumNArgs(1),
+	}
+	nodeFlags(cmd, &n, true)
+	cmd.Flags().StringVar(&o.Out, "out", "", "the `folder` to write ADDRESS-BLOCK.json into, or a path that ends in .json")
+	cmd.Flags().StringVar(&o.CacheDir, "cache-dir", "", "the `folder` for downloads (default: diffharness in the user's cache folder)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		pool, err := diff.Snapshot(cmd.Context(), n, o)
+		if errors.Is(err, diff.ErrNoVerdict) {
+			fmt.Fprintln(a.stderr, "diffharness:", printable(err.Error()))
+			a.code = exitInconclusive
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+		path := o.Out
+		switch {
+		case len(args) > 0:
+			path = args[0]
+		case path == "":
+			_, err := a.stdout.Write(pool.Marshal())
+			return err
+		case filepath.Ext(path) != ".json":
+			path = filepath.Join(path, fmt.Sprintf("%v-%d.json", pool.Origin.Address, pool.Origin.Block))
+		}
+		if err := pool.Save(path); err != nil {
+			return err
+		}
+		_, err = fmt.Fprintln(a.stdout, path)
+		return err
+	}
+	return cmd
+}
