@@ -13,6 +13,8 @@ contract Token {
     uint256 private constant BALANCE_REVERTS = 5;
     uint256 private constant BALANCE_RETURNS_SHORT = 6;
     uint256 private constant BALANCE_RETURNS_NOTHING = 7;
+    uint256 private constant TOKENS_RETURN_EXTRA = 8;
+    uint256 private constant TRANSFER_REENTERS = 9;
 
     uint256 private fault;
 
@@ -28,6 +30,7 @@ contract Token {
             default {
                 if eq(sload(fault.slot), BALANCE_REVERTS) { revert(0, 32) }
                 if eq(sload(fault.slot), BALANCE_RETURNS_NOTHING) { stop() }
+                if eq(sload(fault.slot), TOKENS_RETURN_EXTRA) { return(0, 64) }
                 return(0, sub(32, eq(sload(fault.slot), BALANCE_RETURNS_SHORT)))
             }
         }
@@ -37,12 +40,23 @@ contract Token {
         assembly {
             let held := sload(not(caller()))
             let how := sload(fault.slot)
-            if or(lt(held, amount), eq(how, TRANSFER_REVERTS)) { revert(0, 0) }
+            if lt(held, amount) { revert(0, 0) }
             sstore(not(caller()), sub(held, amount))
             sstore(not(to), add(sload(not(to)), amount))
-            mstore(0, iszero(eq(how, TRANSFER_RETURNS_FALSE)))
+            mstore(0, 1)
+            if iszero(how) { return(0, 32) }
+
+            if eq(how, TRANSFER_REVERTS) { revert(0, 32) }
             if eq(how, TRANSFER_RETURNS_NOTHING) { stop() }
-            return(0, sub(32, eq(how, TRANSFER_RETURNS_SHORT)))
+            if eq(how, TRANSFER_RETURNS_SHORT) { return(0, 31) }
+            if eq(how, TOKENS_RETURN_EXTRA) { return(0, 64) }
+            if eq(how, TRANSFER_RETURNS_FALSE) { mstore(0, 0) }
+            if eq(how, TRANSFER_REENTERS) {
+                // increaseObservationCardinalityNext(0) needs the lock, and changes nothing.
+                mstore(128, shl(224, 0x32148f67))
+                mstore(0, iszero(call(gas(), caller(), 0, 128, 36, 0, 0)))
+            }
+            return(0, 32)
         }
     }
 

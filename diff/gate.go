@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/generate"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/suite"
 	"github.com/diffharness/diffharness/fixtures"
@@ -48,6 +49,7 @@ func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
 	if !s.NoCases {
 		plan.Files("known cases", cases(plan.Profile), nil)
 	}
+	plan.Corners(generate.Edges(plan.Profile))
 	var subjects []*suite.Subject
 	for _, pool := range fixtures.Builtin() {
 		subject, err := plan.Add(pool)

@@ -115,7 +115,7 @@ func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome
 	if err := e.admit(op); err != nil {
 		return err
 	}
-	tokensFail := op.Fault != reference.NoFault && op.Fault < reference.CallbackReverts
+	tokensFail := op.Fault.OfTokens()
 	if tokensFail {
 		if err := e.setFault(op.Fault); err != nil {
 			return err

@@ -106,7 +106,8 @@ type Conduct struct {
 // Fault is a way in which a contract that the pool calls misbehaves.
 type Fault uint8
 
-// The faults. Only TransferReturnsNothing is harmless.
+// The faults. The tokens' come first; a correct pool takes no harm from
+// TransferReturnsNothing, TokensReturnExtra and TransferReenters.
 const (
 	NoFault Fault = iota
 	TransferReturnsFalse
@@ -116,11 +117,20 @@ const (
 	BalanceReverts
 	BalanceReturnsShort
 	BalanceReturnsNothing
+	// TokensReturnExtra makes both functions return a second word.
+	TokensReturnExtra
+	// TransferReenters makes a transfer call the pool, and fail if that is let in.
+	TransferReenters
 	// CallbackReverts makes the callback revert with [ErrCallback].
 	CallbackReverts
+	// CallerSendsNoData leaves the callback's data empty, and so the callback does nothing.
+	CallerSendsNoData
 	// CallerHasNoCode makes an account without a callback call Mint, Swap or Flash.
 	CallerHasNoCode
 )
+
+// OfTokens reports whether the fault is the tokens'.
+func (f Fault) OfTokens() bool { return f != NoFault && f < CallbackReverts }
 
 // RawCall is call data that the pool must refuse before it acts: an unknown
 // function, cut arguments, or a good call that carries ether or is delegated.

@@ -37,6 +37,8 @@ func (p *Pool) callBack(op *Op, due Pair, r *Result) error {
 		return ErrNoReason
 	case op.Fault == CallbackReverts:
 		return ErrCallback
+	case op.Fault == CallerSendsNoData:
+		return nil
 	}
 	if op.Reenter != nil {
 		r.Reentry = reenter(*p, op.Reenter)

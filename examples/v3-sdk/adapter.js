@@ -5,7 +5,9 @@
 //
 // V3_SDK may name another package, or the path of one.
 'use strict';
+const fs = require('node:fs');
 const { createRequire } = require('node:module');
+const path = require('node:path');
 const readline = require('node:readline');
 
 /**
@@ -40,9 +42,19 @@ async function swap({ pool, zeroForOne, amountSpecified, sqrtPriceLimitX96 }) {
   return { quote: `${quote.quotient}`, sqrtPriceX96: `${after.sqrtRatioX96}`, tick: after.tickCurrent, liquidity: `${after.liquidity}` };
 }
 
+/**
+ * @param {string} dir
+ * @returns {string} the version of the package that dir is in
+ */
+function versionAt(dir) {
+  const manifest = path.join(dir, 'package.json');
+  const version = fs.existsSync(manifest) && require(manifest).version;
+  return version || (dir === path.dirname(dir) ? 'unknown' : versionAt(path.dirname(dir)));
+}
+
 const hello = {
   protocol: 1,
-  name: `@uniswap/v3-sdk@${beside('../package.json').version}`,
+  name: `@uniswap/v3-sdk@${versionAt(path.dirname(entry))}`,
   supports: ['exactInput', 'exactOutput', 'priceLimit'],
   returns: ['quote', 'sqrtPriceX96', 'tick', 'liquidity'],
 };

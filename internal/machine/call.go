@@ -87,6 +87,9 @@ func AppendCall(dst []byte, profile reference.Profile, op *reference.Op, data []
 
 // AppendPlan appends the data that tells Account.sol's callback what to do.
 func AppendPlan(dst []byte, profile reference.Profile, op *reference.Op, tokens [2]reference.Address) []byte {
+	if op.Fault == reference.CallerSendsNoData {
+		return dst
+	}
 	var flags byte
 	if op.Kind == reference.Swap {
 		flags |= 1

@@ -99,6 +99,9 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 	}
 	if stats.Compared++; d.Topic != "" {
 		d.Topic, d.Traits = op.Kind.String()+": "+d.Topic, lockstep.TraitsOf(t)
+		if d.Field == "tick" { // With the right price, only where the swap ended can matter.
+			d.Traits &= lockstep.EndedOnBoundary
+		}
 		return d, nil
 	}
 	if exact {
@@ -174,10 +177,10 @@ func (j *Judge) compare(t *machine.Transition, answer *Answer, d *lockstep.Diver
 			stats.WorstWei, stats.WorstBasisPoints = max(stats.WorstWei, wei), max(stats.WorstBasisPoints, basisPoints)
 			wrong = !j.Tolerance.allows(excess, want[0])
 		}
-		if favour != 0 {
-			add("amounts", row, wrong)
+		if favour != 0 || name == "sqrtPriceX96" {
+			add("amounts or price", row, wrong) // One rounding shows now in the one, now in the other.
 		} else {
-			add("state", row, wrong)
+			add(name, row, wrong)
 		}
 	}
 	if overquoted {

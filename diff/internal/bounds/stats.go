@@ -83,7 +83,7 @@ type Stats struct {
 	SequenceDust [2]float64 `json:"sequenceDust"`
 	// Histogram counts the steps by their drift, in twentieths of its bound.
 	Histogram [20]uint64 `json:"histogram"`
-	// Longest is the start of the sequence with the most steps.
+	// Longest is the steady sequence with the most steps, or its start.
 	Longest     []Point `json:"longest,omitempty"`
 	LongestUnit int     `json:"longestUnit,omitempty"`
 }

@@ -194,17 +194,28 @@ func (t *Tracker) checkSequence() {
 	if t.score(Sequence, quotient(&p.whole.drift, nB), p.whole.drift.Sign() >= 0 && p.whole.drift.Cmp(nB) <= 0) {
 		t.witness(Sequence, fmt.Sprintf("after %d steps ΣD = %.6g, outside [0, %.6g]", p.whole.steps, quotient(&p.whole.drift, q), quotient(nB, q)))
 	}
-	if n := int(p.whole.steps); n <= maxPoints && n <= len(t.points)+1 {
-		t.points = append(t.points[:n-1], t.Drift())
-		if n > len(t.stats.Longest) {
-			t.stats.Longest = append(t.stats.Longest[:0], t.points...)
-		}
-	}
+	t.plot()
 
 	t.checkLiteral(LiteralSequence, &p.stretch.drift, &p.stretch)
 	if p.stretch.steps < p.whole.steps {
 		jump := t.reserves[0].Mul(&g.l, &g.lq)
 		t.checkLiteral(LiteralAcrossTicks, jump.Sub(jump, &p.startingK).Add(jump, &p.stretch.drift), &p.whole)
+	}
+}
+
+// plot keeps the longest sequence that is steady: once one step's bound dwarfs
+// the first's, a chart would show nothing else.
+func (t *Tracker) plot() {
+	const steady = 4
+	n, point := int(t.path.whole.steps), t.Drift()
+	if n > maxPoints || n > len(t.points)+1 {
+		return
+	}
+	if t.points = t.points[:n-1]; n > 1 && point.Bound > steady*float64(n)*t.points[0].Bound {
+		return
+	}
+	if t.points = append(t.points, point); n > len(t.stats.Longest) {
+		t.stats.Longest = append(t.stats.Longest[:0], t.points...)
 	}
 }
 

@@ -128,8 +128,7 @@ func (s *script) load(target *evmharness.Target, pool *reference.Pool) error {
 }
 
 func (s *script) send(op *reference.Op) {
-	tokensFail := op.Fault != reference.NoFault && op.Fault < reference.CallbackReverts
-	if tokensFail {
+	if op.Fault.OfTokens() {
 		s.add("setFault(%d);", op.Fault)
 		defer s.add("setFault(0);")
 	}
@@ -171,6 +170,9 @@ func (s *script) call(op *reference.Op) string {
 
 func (s *script) plan(op *reference.Op) string {
 	terms := machine.AppendPlan(nil, s.profile, op, [2]reference.Address{})
+	if len(terms) == 0 {
+		return `bytes("")`
+	}
 	loan0, loan1, reentry := machine.WordAt(terms[1:], 1), machine.WordAt(terms[1:], 4), `""`
 	if op.Reenter != nil {
 		reentry = s.call(op.Reenter)

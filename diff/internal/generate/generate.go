@@ -13,7 +13,7 @@ import (
 // Generator makes one sequence, an op at a time.
 type Generator struct {
 	dice
-	focus Focus
+	theme theme
 	// existing is the starting positions, which are shared, and minted the sequence's own.
 	existing, minted []reference.PositionKey
 	// burst is the number of dust ops still to come in a row.
@@ -36,35 +36,47 @@ const (
 	Trading
 )
 
-type choice struct {
-	// weights is indexed by Focus.
-	weights [2]int
-	make    func(*Generator) reference.Op
-}
+// theme is what a sequence dwells on. Deep states of the oracle or of the fees
+// take many ops of a few kinds in a row, which an even mix seldom gives.
+type theme uint8
 
-// menu is every way to make an op, and how often each is taken.
-var menu = []choice{
-	{[2]int{300, 700}, (*Generator).swap},
-	{[2]int{140, 120}, (*Generator).mint},
-	{[2]int{110, 60}, (*Generator).burn},
-	{[2]int{60, 20}, (*Generator).collect},
-	{[2]int{50, 5}, (*Generator).flash},
-	{[2]int{30, 5}, (*Generator).setFeeProtocol},
-	{[2]int{30, 2}, (*Generator).collectProtocol},
-	{[2]int{25, 1}, (*Generator).grow},
-	{[2]int{60, 2}, (*Generator).observe},
-	{[2]int{40, 2}, (*Generator).snapshot},
-	{[2]int{150, 10}, (*Generator).advance},
-	{[2]int{2, 0}, (*Generator).initialize},
-	{[2]int{4, 4}, (*Generator).startBurst},
-	{[2]int{70, 0}, (*Generator).misbehave},
-	{[2]int{20, 0}, (*Generator).malformed},
+const (
+	mixed theme = iota
+	oracle
+	fees
+	trading
+)
+
+// menu is every way to make an op, and how often each theme takes it.
+var menu = []struct {
+	weights [trading + 1]int
+	make    func(*Generator) reference.Op
+}{
+	{[...]int{300, 150, 200, 700}, (*Generator).swap},
+	{[...]int{150, 100, 80, 120}, (*Generator).mint},
+	{[...]int{110, 50, 130, 60}, (*Generator).burn},
+	{[...]int{50, 0, 110, 20}, (*Generator).collect},
+	{[...]int{40, 0, 130, 5}, (*Generator).flash},
+	{[...]int{25, 0, 70, 5}, (*Generator).setFeeProtocol},
+	{[...]int{20, 0, 100, 2}, (*Generator).collectProtocol},
+	{[...]int{20, 70, 0, 1}, (*Generator).grow},
+	{[...]int{30, 300, 0, 2}, (*Generator).observe},
+	{[...]int{30, 80, 0, 2}, (*Generator).snapshot},
+	{[...]int{120, 400, 10, 10}, (*Generator).advance},
+	{[...]int{2, 0, 0, 0}, (*Generator).initialize},
+	{[...]int{4, 0, 3, 4}, (*Generator).startBurst},
+	{[...]int{80, 15, 140, 0}, (*Generator).misbehave},
+	{[...]int{30, 0, 0, 0}, (*Generator).malformed},
 }
 
 // New returns a generator for a pool that starts with the given positions,
 // which it does not change.
 func New(rng *rand.Rand, focus Focus, existing []reference.PositionKey) *Generator {
-	return &Generator{dice: dice{rng}, focus: focus, existing: existing}
+	g := &Generator{dice: dice{rng}, theme: trading, existing: existing}
+	if focus == Everything {
+		g.theme = pick(g.dice, mixed, mixed, mixed, oracle, fees)
+	}
+	return g
 }
 
 // Next returns an op for the pool. It may well be one that reverts.
@@ -87,11 +99,11 @@ func (g *Generator) Next(p *reference.Pool) reference.Op {
 func (g *Generator) fromMenu() reference.Op {
 	total := 0
 	for _, c := range menu {
-		total += c.weights[g.focus]
+		total += c.weights[g.theme]
 	}
 	roll := g.IntN(total)
 	for _, c := range menu {
-		if roll -= c.weights[g.focus]; roll < 0 {
+		if roll -= c.weights[g.theme]; roll < 0 {
 			return c.make(g)
 		}
 	}

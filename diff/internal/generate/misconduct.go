@@ -5,6 +5,7 @@ import (
 
 	"github.com/holiman/uint256"
 
+	"github.com/diffharness/diffharness/diff/internal/aim"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -28,19 +29,19 @@ func (g *Generator) misbehave() reference.Op {
 		}
 	case roll < 45:
 		op.Extra[token] = reference.Int(g.dust())
-	case roll < 47: // A gift that brings the balance close to overflow.
-		var room uint256.Int
-		op.Extra[token] = reference.Int(fit(g.upTo(*room.Not(&g.state.Balance[token])), 255))
-		if room.BitLen() < 256 {
-			margin := g.upToBits(64)
-			op.Extra[token] = reference.Int(fit(*room.Sub(&room, &margin), 255))
-		}
-	case roll < 70:
+	case roll < 49: // A gift that brings the balance close to its top bit, or to overflow.
+		gift, margin := pick(g.dice, powerOfTwo(255), uint256.Int{}), g.upToBits(64)
+		gift.Sub(&gift, &g.state.Balance[token]).Sub(&gift, &margin)
+		op.Extra[token] = pick(g.dice, reference.Int(fit(gift, 255)), aim.Huge)
+	case roll < 68:
 		inner := pick(g.dice, functions...)(g)
 		inner.Sender, inner.Conduct = op.Sender, reference.Conduct{}
 		op.Reenter = &inner
-	case roll < 78:
-		op.Fault = pick(g.dice, reference.CallbackReverts, reference.CallerHasNoCode)
+	case roll < 76:
+		op.Fault = pick(g.dice, reference.CallbackReverts, reference.CallerSendsNoData, reference.CallerHasNoCode)
+	case roll < 82:
+		op = pick(g.dice, functions[:withTransfer]...)(g)
+		op.Fault = reference.TransferReenters
 	default:
 		op = pick(g.dice, functions[:withTransfer]...)(g)
 		op.Fault = reference.TransferReturnsFalse + reference.Fault(g.IntN(int(reference.CallbackReverts-reference.TransferReturnsFalse)))

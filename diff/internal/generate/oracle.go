@@ -41,7 +41,10 @@ func (g *Generator) observe() reference.Op {
 	op.SecondsAgos = make([]uint32, pick(g.dice, 0, 1, 1, 1, 2, 3, 6))
 	oldest := g.pool.OracleAge()
 	for i := range op.SecondsAgos {
-		written := g.state.Time - g.pool.Observation(uint16(g.UintN(uint(g.state.ObservationCardinality)+1))).Seconds
+		// Any slot, or one near the newest or the ring's end.
+		size := int32(max(g.state.ObservationCardinality, 1))
+		slot := pick(g.dice, g.Int32N(size), g.Int32N(size), int32(g.state.ObservationIndex)+g.nudge(), size-1+g.nudge())
+		written := g.state.Time - g.pool.Observation(uint16((slot+size)%size)).Seconds
 		ago := pick(g.dice, 0, oldest, written, written+uint32(g.nudge()), uint32(g.spread(100)), uint32(g.Uint64N(uint64(oldest)+1)))
 		if op.SecondsAgos[i] = min(ago, oldest); g.percent(6) {
 			op.SecondsAgos[i] = pick(g.dice, oldest+1, oldest+1, ago, g.state.Time, math.MaxUint32, g.Uint32())

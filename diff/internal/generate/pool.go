@@ -67,7 +67,7 @@ func Aged(rng *rand.Rand, state *reference.Pool, ring uint16) (*fixtures.Pool, e
 	pool := fixtures.FromState(&aged)
 	pool.Source, pool.Name, pool.History.State.Balance = "a generated pool", "Aged pool", aged.Liabilities()
 	if d.percent(30) { // Gifts have all but filled a balance.
-		pool.History.State.Balance[d.IntN(2)] = nearly(256)
+		pool.History.State.Balance[d.IntN(2)] = nearly(255 + d.IntN(2))
 	}
 	return pool, nil
 }

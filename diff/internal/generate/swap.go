@@ -81,7 +81,7 @@ func (g *Generator) horizon(zeroForOne bool) uint256.Int {
 	switch roll := g.IntN(1000); {
 	case roll < 2:
 		words = 300
-	case g.focus == Trading && g.config.TickSpacing >= 50 && roll < 300:
+	case g.theme == trading && g.config.TickSpacing >= 50 && roll < 300:
 		words = 300 // The widest limit, which is the only one that many simulators take.
 	case roll < 40 || g.config.TickSpacing >= 1000:
 		words = 30
@@ -112,7 +112,7 @@ func (g *Generator) dustSwap() reference.Op {
 
 func (g *Generator) swap() reference.Op {
 	op, side := g.heading(), g.IntN(2)
-	if g.focus == Trading && g.percent(50) {
+	if g.theme == trading && g.percent(50) {
 		side = aim.Input // Many simulators do nothing else.
 	}
 	target := nearer(aim.LimitAt(g.destination(op.ZeroForOne)), op.SqrtPriceX96, op.ZeroForOne)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
+	"github.com/diffharness/diffharness/reference/q96"
 )
 
 // Source is the check that a divergence came from.
@@ -96,9 +97,9 @@ type Traits uint8
 // The traits, most telling first.
 const (
 	RanOut Traits = 1 << iota
-	CrossedGap
 	PassedEmptyWord
 	PassedWordEdge
+	CrossedGap
 	StartedOnBoundary
 	EndedOnBoundary
 	CrossedTick
@@ -106,7 +107,7 @@ const (
 )
 
 var hints = []string{
-	"ran out of liquidity", "crossed a gap without liquidity", "passed an empty bitmap word", "passed the edge of a bitmap word",
+	"ran out of liquidity", "passed an empty bitmap word", "passed the edge of a bitmap word", "crossed a gap without liquidity",
 	"started on a boundary", "ended on a boundary", "crossed an initialized tick", "had an exact output",
 }
 
@@ -142,7 +143,8 @@ func TraitsOf(t *machine.Transition) (traits Traits) {
 	first, last := &steps[0], &steps[len(steps)-1]
 	set(ExactOutput, t.Op.AmountSpecified.Sign() < 0)
 	set(RanOut, last.Liquidity.IsZero())
-	set(EndedOnBoundary, last.Stop >= reference.WordEdge)
+	// Dust that cannot move the price may follow the step onto a boundary.
+	set(EndedOnBoundary, last.Stop >= reference.WordEdge || t.After.State().Tick != q96.TickAt(&last.To))
 	set(StartedOnBoundary, first.Stop >= reference.WordEdge && first.From == first.To)
 	for i := range steps {
 		s := &steps[i]

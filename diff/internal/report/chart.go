@@ -38,7 +38,7 @@ var (
 func (r *Report) figures() (all []figure, err error) {
 	add := func(title, caption string, p *plot.Plot) {
 		var svg bytes.Buffer
-		canvas := vgsvg.New(16*vg.Centimeter, 7.5*vg.Centimeter)
+		canvas := vgsvg.New(11*vg.Centimeter, 7*vg.Centimeter)
 		p.Draw(draw.Crop(draw.New(canvas), 2, -14, 2, -6))
 		if _, failed := canvas.WriteTo(&svg); failed != nil {
 			err = failed
@@ -49,7 +49,7 @@ func (r *Report) figures() (all []figure, err error) {
 	if b := r.Bounds; b != nil && b.Steps > 0 {
 		add("Drift as a share of its bound", fmt.Sprintf("All %s, against the corrected Lemma 1. None may reach 100%%.",
 			number.Plural(b.Steps, "swap step")), driftChart(b))
-		add("Cumulative drift inside the nB band", "The longest run of swap steps. The band lies above K₀, not below it as in the paper: "+
+		add("Cumulative drift inside the nB band", "The longest run of swap steps of like size. The band lies above K₀, not below it as in the paper: "+
 			"the pool rounds in its own favour.", bandChart(b.Longest))
 	}
 	for i := range r.Pools {
@@ -58,6 +58,9 @@ func (r *Report) figures() (all []figure, err error) {
 			caption := "Liquidity by price, in " + unit + ". The line is the pool's price"
 			if p.Explored != nil {
 				caption += fmt.Sprintf("; shaded is the range explored, ticks %d to %d", p.Explored.Low, p.Explored.High)
+			}
+			if p.Roamed != nil {
+				caption += fmt.Sprintf("; random ops went from tick %d to %d", p.Roamed.Low, p.Roamed.High)
 			}
 			add(p.Name, caption+".", liquidityChart(p))
 		}
@@ -83,7 +86,7 @@ func labelled(label func(float64) float64) plot.Ticker {
 	return plot.TickerFunc(func(low, high float64) []plot.Tick {
 		ticks := slices.DeleteFunc(plot.DefaultTicks{}.Ticks(low, high), plot.Tick.IsMinor)
 		for i := range ticks {
-			ticks[i].Label = fmt.Sprintf("%.6g", label(ticks[i].Value))
+			ticks[i].Label = fmt.Sprintf("%.5g", label(ticks[i].Value))
 		}
 		return ticks
 	})

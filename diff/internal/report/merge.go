@@ -113,6 +113,7 @@ func (r *Report) add(shard *Report) {
 	}
 	for i, pool := range shard.Pools {
 		r.Pools[i].Explored = r.Pools[i].Explored.Join(pool.Explored)
+		r.Pools[i].Roamed = r.Pools[i].Roamed.Join(pool.Roamed)
 	}
 	for _, note := range shard.Notes {
 		if !slices.Contains(r.Notes, note) {

@@ -24,8 +24,10 @@ type Pool struct {
 	Liquidity    string   `json:"liquidity"`
 	Ticks        int      `json:"ticks"`
 	// Curve is the liquidity from each of the ticks nearest the price upwards.
-	Curve    []Level        `json:"curve,omitempty"`
+	Curve []Level `json:"curve,omitempty"`
+	// Explored is the ticks that swaps visited, and Roamed those that random ops did.
 	Explored *lockstep.Span `json:"explored,omitempty"`
+	Roamed   *lockstep.Span `json:"roamed,omitempty"`
 }
 
 // Level is a point of a pool's curve, to a float's precision.

@@ -122,7 +122,7 @@ func (r *Report) simulator() (t Table) {
 		t.Add("tolerance", fmt.Sprintf("%s; %s inexact within it", s.Tolerance, number.Plural(s.Inexact, "answer")))
 	}
 	if s.WorstWei > 0 {
-		t.Add("worst error", fmt.Sprintf("%.6g wei; %.4g basis points", s.WorstWei, s.WorstBasisPoints))
+		t.Add("worst error", fmt.Sprintf("%.6g wei; as a share of the amount, %.4g basis points", s.WorstWei, s.WorstBasisPoints))
 		t.Add("overquotes", number.Plural(s.Overquotes, "answer")+" promised the trader more than the pool gives")
 	}
 	return t

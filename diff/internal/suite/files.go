@@ -8,31 +8,35 @@ import (
 	"github.com/diffharness/diffharness/internal/number"
 )
 
-// Files adds the steps of pool files, with their expectations, as a phase.
-// If they all start from one subject, it is given; otherwise nil.
+// Files adds the steps of pool files, with their expectations, as a phase on
+// each engine. If they all start from one subject, it is given; otherwise nil.
 func (p *Plan) Files(name string, files []*fixtures.Pool, subject *Subject) {
-	if len(files) == 0 {
-		return
-	}
 	pool := -1
 	if subject != nil {
 		pool = subject.index
 	}
-	for _, file := range files {
-		p.identity.Write(file.Marshal())
-	}
-	add := func(repeat bool, scope string) {
-		phase := p.phase(report.Phase{Name: name, Scope: scope}, repeat)
-		p.batches = append(p.batches, batch{size: len(files), unit: func(i int) unit {
-			return unit{phase: phase, pool: pool, repeat: repeat, traced: !repeat, run: func(ctx context.Context, w *worker, r *result) error {
-				return w.runFile(ctx, files[i], !repeat, r)
-			}}
-		}})
-	}
-	add(false, number.Plural(len(files), "scenario")+", with what they expect")
+	p.scenarios(report.Phase{Name: name, Scope: number.Plural(len(files), "scenario") + ", with what they expect"}, files, pool, false)
 	if p.Engine == Both {
-		add(true, "the same, as signed transactions")
+		p.scenarios(report.Phase{Name: name, Scope: "the same, as signed transactions"}, files, pool, true)
 	}
+}
+
+// Corners adds generated scenarios as a phase.
+func (p *Plan) Corners(files []*fixtures.Pool) {
+	p.scenarios(report.Phase{Name: "corners", Scope: number.Plural(len(files), "scenario") + " too narrow for chance"}, files, -1, false)
+}
+
+func (p *Plan) scenarios(description report.Phase, files []*fixtures.Pool, pool int, repeat bool) {
+	if len(files) == 0 {
+		return
+	}
+	p.files = append(p.files, files...)
+	phase := p.phase(description, repeat)
+	p.batches = append(p.batches, batch{size: len(files), unit: func(i int) unit {
+		return unit{phase: phase, pool: pool, repeat: repeat, traced: !repeat, run: func(ctx context.Context, w *worker, r *result) error {
+			return w.runFile(ctx, files[i], !repeat, r)
+		}}
+	}})
 }
 
 func (w *worker) runFile(ctx context.Context, file *fixtures.Pool, audit bool, r *result) error {

@@ -30,13 +30,14 @@ const (
 	// unitSteps is the ops in a unit.
 	unitSteps = 500
 	// tracedUnits is how many units coverage is measured on; tracing is slow.
-	tracedUnits = 160
-	// largestRingUnit is the one unit whose oracle has the largest size, which is slow to load.
-	largestRingUnit = 60
+	tracedUnits = 100
 	// smallPool is the most records that a pool may start with and be audited
 	// after each sequence. A larger one is audited after its first unit alone.
 	smallPool = 200
 )
+
+// largestRings gives the units whose oracle is at, or one short of, its largest size. They are slow to load.
+var largestRings = map[int]uint16{110: math.MaxUint16, 210: math.MaxUint16 - 1, 310: math.MaxUint16}
 
 // Generate adds a generation. A run with fewer steps does the first units of
 // one with more, and a run with a duration goes on with further ones.
@@ -64,7 +65,7 @@ func (p *Plan) Generate(g Generation) {
 		// Of every ten units, two may be on fresh pools and one on an aged one.
 		turn, subject := i%10, (i+i/len(g.Subjects))%len(g.Subjects)
 		u := unit{phase: phase, pool: -1, wild: true, traced: i < tracedUnits}
-		fresh, aged := g.Fresh && turn%5 == 1, g.Aged && (turn == 8 || i == largestRingUnit)
+		fresh, aged := g.Fresh && turn%5 == 1, g.Aged && (turn == 8 || largestRings[i] != 0)
 		if !fresh && !aged {
 			u.pool = g.Subjects[subject].index
 		}
@@ -74,10 +75,7 @@ func (p *Plan) Generate(g Generation) {
 			case fresh:
 				return runFresh(ctx, w, r, rng, g.Focus, steps)
 			case aged:
-				ring := uint16(1 + rng.IntN(1<<rng.IntN(8)))
-				if i == largestRingUnit {
-					ring = math.MaxUint16 - uint16(rng.IntN(3))
-				}
+				ring := cmp.Or(largestRings[i], uint16(1+rng.IntN(1<<rng.IntN(8))))
 				return runAged(ctx, w, r, rng, g.Focus, steps, g.Subjects[subject], ring)
 			}
 			return sequences[subject].run(ctx, w, r, rng, steps, 0, i < len(g.Subjects))

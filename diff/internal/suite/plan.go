@@ -8,8 +8,8 @@ package suite
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
-	"hash"
 	"iter"
 
 	"github.com/diffharness/diffharness/diff/internal/report"
@@ -40,8 +40,9 @@ type Plan struct {
 	batches []batch
 	// endless, if set, makes unit after unit for as long as there is time.
 	endless func(i int) unit
-	// identity takes in all that decides the work.
-	identity hash.Hash
+	// facts and files are all that decides the work.
+	facts string
+	files []*fixtures.Pool
 }
 
 type batch struct {
@@ -70,13 +71,23 @@ type unit struct {
 
 // NewPlan returns an empty plan for a command.
 func NewPlan(command string, seed uint64, engine Engine, profile reference.Profile) *Plan {
-	p := &Plan{Seed: seed, Engine: engine, Profile: profile, report: report.New(command), identity: sha256.New()}
+	p := &Plan{Seed: seed, Engine: engine, Profile: profile, report: report.New(command)}
 	p.report.Seed = seed
 	p.identify(command, seed, engine)
 	return p
 }
 
-func (p *Plan) identify(facts ...any) { fmt.Fprintln(p.identity, facts...) }
+func (p *Plan) identify(facts ...any) { p.facts += fmt.Sprintln(facts...) }
+
+// identity is the same for the shards of one run, and for no others.
+func (p *Plan) identity() string {
+	hash := sha256.New()
+	hash.Write([]byte(p.facts))
+	for _, file := range p.files {
+		hash.Write(file.Marshal())
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:16])
+}
 
 // Note tells the report's reader something about the plan.
 func (p *Plan) Note(note string) { p.report.Notes = append(p.report.Notes, note) }
@@ -97,7 +108,7 @@ func (p *Plan) Add(file *fixtures.Pool) (*Subject, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file.Source, err)
 	}
-	p.identity.Write(file.Marshal())
+	p.files = append(p.files, file)
 	description := report.Describe(file, &state)
 	if len(p.report.Pools) >= maxCurves {
 		description.Curve = nil

@@ -2,7 +2,6 @@ package suite
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
@@ -125,7 +124,7 @@ func (r *Runner) begin(p *Plan) *report.Report {
 		if s := r.Simulator; s != nil {
 			p.identify(s.Name, s.Supports, s.Returns, s.Tolerance)
 		}
-		rep.Shard = &report.Shard{Index: r.Shard, Count: r.Shards, Plan: hex.EncodeToString(p.identity.Sum(nil)[:16])}
+		rep.Shard = &report.Shard{Index: r.Shard, Count: r.Shards, Plan: p.identity()}
 	}
 	p.promise(max(r.Shard, 1), max(r.Shards, 1))
 	return rep
@@ -204,7 +203,9 @@ func (o *Outcome) add(res *result) {
 		rep.Sequences += res.sequences
 		rep.Count(&res.tally, u.index)
 	}
-	if u.pool >= 0 {
+	if u.pool >= 0 && u.wild {
+		rep.Pools[u.pool].Roamed = rep.Pools[u.pool].Roamed.Join(res.tally.Explored)
+	} else if u.pool >= 0 {
 		rep.Pools[u.pool].Explored = rep.Pools[u.pool].Explored.Join(res.tally.Explored)
 	}
 	for _, g := range res.groups {
