@@ -11,7 +11,7 @@ import (
 )
 
 // maxLocated bounds the cache of records' slots, which is emptied when full.
-const maxLocated = 1 << 16
+const maxLocated = 1 << 14
 
 // locate returns a record's slots, if its layout is known.
 func (e *Engine) locate(key machine.Key) (*shape, []flat.Location) {
@@ -135,6 +135,7 @@ func (e *Engine) load(p *reference.Pool) error {
 			return fmt.Errorf("%s: a state with history cannot be loaded, since %v() does more than read storage; "+
 				"give the pool's positions and price alone", e.target.pool.Name, key.Getter)
 		}
+		e.state.Begin() // That keeps the undo log short.
 		record := machine.RecordOf(p, key)
 		for i, place := range s.places {
 			at := slots[place.slot]

@@ -41,7 +41,10 @@ type Node struct {
 	source        []byte // set on a root
 }
 
-const maxDepth = 32
+const (
+	maxDepth = 32
+	space    = " \t\r\n"
+)
 
 // Parse returns each of the JSON values that follow one another in text, as in
 // JSON Lines. It refuses more than maxValues values, nested ones included.
@@ -50,10 +53,10 @@ func Parse(text []byte, maxValues int) ([]*Node, error) {
 	p.UseNumber()
 	var roots []*Node
 	for {
-		offset := p.next()
-		if offset == len(text) {
+		if len(bytes.TrimLeft(text[p.InputOffset():], space)) == 0 {
 			return roots, nil
 		}
+		offset := p.next()
 		root := &Node{source: text}
 		if err := p.value(root, 0); err != nil {
 			if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
@@ -73,9 +76,9 @@ type parser struct {
 
 // next returns the offset of the next token.
 func (p *parser) next() int {
-	rest := bytes.TrimLeft(p.text[p.InputOffset():], " \t\r\n")
+	rest := bytes.TrimLeft(p.text[p.InputOffset():], space)
 	if len(rest) > 1 && (rest[0] == ',' || rest[0] == ':') {
-		rest = bytes.TrimLeft(rest[1:], " \t\r\n")
+		rest = bytes.TrimLeft(rest[1:], space)
 	}
 	return len(p.text) - len(rest)
 }

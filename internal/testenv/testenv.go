@@ -3,6 +3,7 @@
 package testenv
 
 import (
+	"flag"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -50,4 +51,14 @@ func Missing(tb testing.TB, message string) {
 		tb.Fatal(message)
 	}
 	tb.Skip(message)
+}
+
+// Seeded runs a package's tests with rapid's seed fixed, unless -rapid.seed gives another.
+func Seeded(m *testing.M) {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.nofailfile": "true"} {
+		if err := flag.Set(name, value); err != nil {
+			panic(err)
+		}
+	}
+	os.Exit(m.Run())
 }

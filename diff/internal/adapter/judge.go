@@ -98,6 +98,8 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 		return nil, nil
 	}
 	if stats.Compared++; d.Topic != "" {
+		// Many different mistakes show in the amounts; few in any other field alone.
+		d.ByTrait = d.Topic == amountsOrPrice || d.Topic == "outcome"
 		d.Topic, d.Traits = op.Kind.String()+": "+d.Topic, lockstep.TraitsOf(t)
 		if d.Field == "tick" { // With the right price, only where the swap ended can matter.
 			d.Traits &= lockstep.EndedOnBoundary
@@ -178,7 +180,7 @@ func (j *Judge) compare(t *machine.Transition, answer *Answer, d *lockstep.Diver
 			wrong = !j.Tolerance.allows(excess, want[0])
 		}
 		if favour != 0 || name == "sqrtPriceX96" {
-			add("amounts or price", row, wrong) // One rounding shows now in the one, now in the other.
+			add(amountsOrPrice, row, wrong)
 		} else {
 			add(name, row, wrong)
 		}
@@ -188,6 +190,9 @@ func (j *Judge) compare(t *machine.Transition, answer *Answer, d *lockstep.Diver
 	}
 	return exact, nil
 }
+
+// amountsOrPrice is one topic: a rounding shows now in the one, now in the other.
+const amountsOrPrice = "amounts or price"
 
 // swapFields are the fields that a simulator may return besides a pool file's.
 var swapFields = []string{"quote", "amountIn", "amountOut"}

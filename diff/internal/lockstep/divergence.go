@@ -55,8 +55,9 @@ type Divergence struct {
 	// Row is the first field that differs, and Rows all that were compared.
 	Row
 	Rows []Row
-	// Traits are set for a simulator's swap.
-	Traits Traits
+	// Traits are set for a simulator's swap. With ByTrait, they tell kinds apart.
+	Traits  Traits
+	ByTrait bool
 	// Detail is more for a reader, such as a process's standard error.
 	Detail string
 	// Costly marks a hang or a crash, which is slow to meet again.
@@ -70,7 +71,7 @@ type Divergence struct {
 // Kind is the same for divergences that probably have one cause.
 func (d *Divergence) Kind() string {
 	kind := string(d.Source) + " " + d.Topic
-	if hints := d.Traits.Hints(); len(hints) > 0 {
+	if hints := d.Traits.Hints(); d.ByTrait && len(hints) > 0 {
 		kind += " (" + hints[0] + ")"
 	}
 	return kind

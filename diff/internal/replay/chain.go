@@ -78,6 +78,7 @@ func (r *Replay) Chain(ctx context.Context, end node.View, from uint64) (err err
 			err = p.play(e)
 		}
 		if err != nil {
+			c.locateGap(ctx, e)
 			break
 		}
 		c.progress(1, e.Block)
@@ -203,17 +204,14 @@ func (c *chain) reconcile(ctx context.Context, p *player) error {
 	last := uint64(c.end.Block.Number)
 	if m.slight() {
 		rows := m[:min(len(m), 20)].rows()
-		d := &lockstep.Divergence{Source: lockstep.Chain, Topic: fmt.Sprintf("state of %v", c.end.Address), Row: rows[0], Rows: rows}
+		d := &lockstep.Divergence{Source: lockstep.Chain, Topic: "state " + c.end.Address.String(), Row: rows[0], Rows: rows}
 		c.Outcome.Record(d, func() *lockstep.Failure {
 			return &lockstep.Failure{Divergence: d, Scenario: snapshotOf(ours, p.file), Audited: true, Place: &lockstep.Place{Event: "state", Pool: c.end.Address.String(), Block: last}}
 		}, false)
 		return errStopped
 	}
-	where := fmt.Sprintf("in blocks %d to %d", c.from, last)
-	if block, found := c.bisect(ctx); found {
-		where = fmt.Sprintf("in block %d", block)
-	}
-	c.problem(fmt.Sprintf("every log matched, but the state of %v at block %d does not: %v; the node is probably missing a log %s", c.end.Address, last, m, where))
+	c.problem(fmt.Sprintf("every log matched, but the state of %v at block %d does not: %v; a log is probably missing", c.end.Address, last, m))
+	c.locateGap(ctx, &export.Event{Block: last + 1})
 	return errStopped
 }
 
@@ -227,10 +225,20 @@ func differences(key machine.Key, ours *reference.Pool, onChain machine.Record) 
 	return m
 }
 
-// bisect looks for the block in which the pool's scalars part from the
-// replay's. It is a best effort: any error ends it.
-func (c *chain) bisect(ctx context.Context) (block uint64, found bool) {
-	good, bad := c.from-1, uint64(c.end.Block.Number)+1
+// locateGap adds to a problem the block, before the event's, in which the
+// chain's state parts from the replay's. A gap may only show much later.
+func (c *chain) locateGap(ctx context.Context, e *export.Event) {
+	// The first reading of the logs is not yet worth the requests.
+	if len(c.report.Problems) > 0 && c.end.Client.Fresh {
+		if block, found := c.bisect(ctx, e.Block); found {
+			c.report.Problems[0] += fmt.Sprintf("; the chain's state parts from the replay's in block %d", block)
+		}
+	}
+}
+
+// bisect compares the pool's scalars. It is a best effort: any error ends it.
+func (c *chain) bisect(ctx context.Context, end uint64) (block uint64, found bool) {
+	good, bad := c.from-1, end
 	for bad-good > 1 {
 		middle := good + (bad-good)/2
 		ours, err := c.referenceAt(middle)
@@ -251,7 +259,7 @@ func (c *chain) bisect(ctx context.Context) (block uint64, found bool) {
 			bad = middle
 		}
 	}
-	return bad, bad <= uint64(c.end.Block.Number)
+	return bad, bad < end
 }
 
 // referenceAt replays the logs through a block on the reference alone.

@@ -87,7 +87,15 @@ func appendSwaps(dst []guess, op reference.Op, amounts reference.Pair, price, fr
 		dst = append(dst, guess{op, "exact output"})
 	}
 	op.AmountSpecified, op.SqrtPriceX96 = aim.Huge, price
-	return append(dst, guess{op, "price limit"})
+	dst = append(dst, guess{op, "price limit"})
+
+	// These two cannot give the log. They show when only its price is off, by
+	// a unit that takes it across a tick.
+	for _, nudge := range []int64{-1, 1} {
+		op.SqrtPriceX96 = uint256.Int(reference.Int(price).Add(reference.NewInt(nudge)))
+		dst = append(dst, guess{op: op})
+	}
+	return dst
 }
 
 // setLoan makes a flash pay what was logged. The real pool may hold gifts that

@@ -3,6 +3,7 @@ package replay
 import (
 	"fmt"
 	"math/big"
+	"slices"
 	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/export"
@@ -17,11 +18,13 @@ type difference struct {
 	replay, logged *big.Int
 }
 
+func (d difference) gap() *big.Int { return new(big.Int).Sub(d.logged, d.replay) }
+
 // slight reports whether the difference is of the size of a rounding. A missing
 // event leaves a larger one, unless it was itself dust. Rounding moves amounts
 // in proportion, by way of the price's last bits, but the price only by those.
 func (d difference) slight() bool {
-	gap := new(big.Int).Sub(d.logged, d.replay)
+	gap := d.gap()
 	if strings.HasSuffix(d.name, "sqrtPriceX96") || strings.Contains(d.name, "X128") {
 		return gap.BitLen() <= 16
 	}
@@ -32,13 +35,10 @@ func (d difference) slight() bool {
 type mismatch []difference
 
 func (m mismatch) slight() bool {
-	for _, d := range m {
-		if !d.slight() {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(m, func(d difference) bool { return !d.slight() })
 }
+
+func (m mismatch) byOneUnit() bool { return len(m) == 1 && m[0].gap().BitLen() == 1 }
 
 func (m mismatch) rows() (rows []lockstep.Row) {
 	for _, d := range m {
@@ -56,12 +56,7 @@ func (m mismatch) String() string {
 }
 
 func (m mismatch) has(name string) bool {
-	for _, d := range m {
-		if d.name == name {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(m, func(d difference) bool { return d.name == name })
 }
 
 // compare holds a transition that succeeded against a log. Without the pool's
@@ -95,7 +90,7 @@ func looksRounded(n *big.Int) bool {
 // rounded returns the field of a mismatched event that has lost its last digits, or "".
 func (m mismatch) rounded(e *export.Event) string {
 	for _, d := range m {
-		gap := new(big.Int).Sub(d.logged, d.replay)
+		gap := d.gap()
 		if looksRounded(d.logged) && gap.BitLen() > 1 && gap.BitLen() <= d.logged.BitLen()-30 {
 			return d.name
 		}

@@ -10,6 +10,7 @@ import (
 	"maps"
 	"math/big"
 	"slices"
+	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/export"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
@@ -212,14 +213,14 @@ func snapshotOf(state *reference.Pool, like *fixtures.Pool) *fixtures.Pool {
 func (p *player) judge(t *machine.Transition, e *export.Event, m mismatch) {
 	what, since := p.describe(e), ""
 	if p.previous != 0 {
-		since = fmt.Sprintf(" from block %d to block %d", p.previous, e.Block)
+		since = fmt.Sprintf(" (the last event that matched is in block %d)", p.previous)
 	}
 	switch field := m.rounded(e); {
 	case t.Result.Err != nil:
 		p.problem(fmt.Sprintf("%s is one that the pool refuses (%v): an earlier event is missing, or they are out of order", what, t.Result.Err))
 	case field != "":
 		p.problem(fmt.Sprintf("%s: its %s looks rounded by a spreadsheet or a float; export it as text (%v)", what, field, m))
-	case p.roundedStart && len(m) > 0 && !slightlyOff(m):
+	case p.roundedStart && !m.byOneUnit():
 		p.problem(fmt.Sprintf("%s: %v; the starting price looks rounded by a spreadsheet or a float", what, m))
 	case !m.slight():
 		p.problem(fmt.Sprintf("%s does not follow from the events before it: %v; %s is probably missing%s", what, m, m.suspect(e), since))
@@ -229,13 +230,10 @@ func (p *player) judge(t *machine.Transition, e *export.Event, m mismatch) {
 			logged[d.name] = d.logged
 		}
 		rows := m.rows()
-		d := &lockstep.Divergence{Source: lockstep.Chain, Topic: fmt.Sprintf("%s of %v", e.Name(), e.Pool), Row: rows[0], Rows: rows}
+		d := &lockstep.Divergence{Source: lockstep.Chain, Topic: strings.TrimSpace(e.Name() + " " + p.place(e).Pool), Row: rows[0], Rows: rows}
 		p.record(d, &t.Before, &fixtures.Step{Op: t.Op, Expect: fixtures.NewExpect(e.Kind, logged)}, e)
 	}
 }
-
-// slightlyOff reports whether a mismatch is of a single unit, which no rounded price leaves.
-func slightlyOff(m mismatch) bool { return new(big.Int).Sub(m[0].logged, m[0].replay).BitLen() == 1 }
 
 func (p *player) place(e *export.Event) *lockstep.Place { return placeOf(e, p.where) }
 

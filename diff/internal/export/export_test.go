@@ -1,0 +1,169 @@
+package export
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
+)
+
+const pool, owner = "0x00000000000000000000000000000000000000aa", "0x00000000000000000000000000000000000000bb"
+
+// read returns the events of some files as lines of text.
+func read(t *testing.T, files map[string]string) ([]string, *Export, error) {
+	t.Helper()
+	dir := t.TempDir()
+	for name, text := range files {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(strings.NewReplacer("POOL", pool, "OWNER", owner).Replace(text)), 0o600))
+	}
+	x, err := Read(t.Context(), []string{dir}, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	t.Cleanup(x.Close)
+	var lines []string
+	for e, err := range x.Events() {
+		require.NoError(t, err)
+		line := fmt.Sprintf("%v %d/%d %s", e.Pool, e.Block, e.Index, e.Name())
+		for _, f := range Fields(e.Kind) {
+			if value, given := e.Get(f.Name); given && f.Name != "sender" && f.Name != "recipient" {
+				line += " " + f.Format(value)
+			}
+		}
+		lines = append(lines, line)
+	}
+	return lines, x, nil
+}
+
+var (
+	mint = machine.EventTypeOf(reference.Uniswap, reference.Mint).Encode(&machine.EventValues{{}, {0xbb}, machine.Int(int32(-60)), {60}, {500}, {1}, {2}})
+	burn = machine.EventTypeOf(reference.Uniswap, reference.Burn).Encode(&machine.EventValues{{0xbb}, machine.Int(int32(-60)), {60}, {500}, {1}, {2}})
+	swap = machine.EventTypeOf(reference.Uniswap, reference.Swap).Encode(&machine.EventValues{{}, {}, {7}, machine.Int(int32(-6)), {9}, {500}, machine.Int(int32(-1))})
+)
+
+// raw writes the three logs in a format of block, index, topics and data.
+func raw(format, topicFormat, between string) (text string) {
+	for i, log := range []machine.Log{swap, mint, burn} {
+		var topics []string
+		for _, topic := range log.Topics {
+			topics = append(topics, fmt.Sprintf(topicFormat, topic.Bytes32()))
+		}
+		for between == "," && topicFormat == "%#x" && len(topics) < 4 {
+			topics = append(topics, "")
+		}
+		text += fmt.Sprintf(format, 16, []int{2, 1, 3}[i], strings.Join(topics, between), log.Data)
+	}
+	return text
+}
+
+func zipped(text string) string {
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	_, _ = w.Write([]byte(strings.ReplaceAll(text, "POOL", pool)))
+	_ = w.Close()
+	return out.String()
+}
+
+func TestEveryVendorsFormGivesTheSameEvents(t *testing.T) {
+	lines := raw(`{"address":"POOL","blockNumber":"%#x","logIndex":"%#x","topics":[%s],"data":"%#x","removed":false}`+"\n", `"%#x"`, ",")
+	list := "[" + strings.ReplaceAll(strings.TrimSpace(lines), "\n", ",") + "]"
+	const (
+		duneMint = "contract_address,evt_block_number,evt_index,amount,amount0,amount1,owner,sender,tickLower,tickUpper\nPOOL,16,1,500,1,2,OWNER,OWNER,-60,60\n"
+		duneBurn = "contract_address,evt_block_number,evt_index,amount,amount0,amount1,owner,tickLower,tickUpper\nPOOL,16,3,500,1,2,OWNER,-60,60\n"
+		duneSwap = "contract_address,evt_block_number,evt_index,amount0,amount1,liquidity,sqrtPriceX96,tick\nPOOL,16,2,7,-6,500,9,-1\n"
+	)
+	for name, files := range map[string]map[string]string{
+		"JSON lines":    {"logs.jsonl": lines},
+		"cast":          {"logs.json": list, "README.md": "ignored", "notes.txt": "passed over"},
+		"eth_getLogs":   {"logs.json": `{"jsonrpc":"2.0","id":1,"result":` + list + `}`},
+		"gzip":          {"logs.jsonl.gz": zipped(lines)},
+		"BigQuery":      {"logs.csv": "address,block_number,log_index,topics,data\n" + raw("POOL,%d,%d,\"[%s]\",%#x\n", "'%#x'", ", ")},
+		"topic columns": {"logs.csv": "contract_address,block_number,index_,log_index,topic0,topic1,topic2,topic3,data\n" + raw("POOL,%d,,%d,%s,\\x%x\n", "%#x", ",")},
+		"Dune":          {"1.csv": duneMint, "2.csv": duneBurn, "3.csv": duneSwap},
+		"spreadsheet": {"1.csv": duneMint, "2.csv": strings.ReplaceAll(duneBurn, "\n", "\r"),
+			"3.csv": "\xef\xbb\xbfSwaps of May\r\n\r\n" + strings.NewReplacer(",", "; ", "\n", "\r\n;;\r\n", ",9,", `;"=""9""";`).Replace(duneSwap)},
+		"Allium": {"events.csv": "EVENT,Liquidity_Pool_Address,BLOCK_NUMBER,LOG_INDEX,Owner_Address,TICK_LOWER,TICK_UPPER,LIQUIDITY,TOKEN0_AMOUNT,TOKEN0_AMOUNT_RAW_STR,TOKEN1_AMOUNT_RAW_STR,SQRT_PRICE_X96,TICK\n" +
+			"burn,POOL,16,3,OWNER,-60,60,500,0.1,1,2,NULL,\ntransfer,POOL,16,4,,,,,,,,,\nswap,POOL,16,2,,,,500,0.7,7,-6,9,-1.0\nmint,POOL,16,1,OWNER,-60,60,500,0.1,1,2,,\n"},
+		"indexer": {"query.json": `{"data": {
+			"mints": [{"pool": {"id": "POOL", "tick": "5"}, "transaction": {"blockNumber": "16"}, "logIndex": 1, "owner": "OWNER", "tickLower": -60, "tickUpper": 60, "amount": 500, "amount0": 1, "amount1": 2}],
+			"burns": [{"pool": {"id": "POOL"}, "transaction": {"blockNumber": "16"}, "logIndex": 3, "owner": "OWNER", "tickLower": -60, "tickUpper": 60, "amount": 500, "amount0": 1, "amount1": 2}],
+			"swaps": [{"pool": {"id": "POOL", "tick": "5"}, "block": {"number": 16}, "logIndex": 2, "args": {"amount0": 7, "amount1": -6, "sqrtPriceX96": 9, "liquidity": 500, "tick": -1}}]}}`},
+	} {
+		got, _, err := read(t, files)
+		require.NoError(t, err, name)
+		require.Equal(t, []string{
+			pool + " 16/1 Mint " + owner + " -60 60 500 1 2", pool + " 16/2 Swap 7 -6 9 500 -1", pool + " 16/3 Burn " + owner + " -60 60 500 1 2",
+		}, got, name)
+	}
+}
+
+func TestTheFactorysFeeOutranksARows(t *testing.T) {
+	_, x, err := read(t, map[string]string{
+		"a.csv": "address,block_number,sqrtPriceX96,tick,fee\nPOOL,1,9,0,21000\n",
+		"b.csv": "address,pool,block_number,fee,tickSpacing\nOWNER,POOL,1,500,10\n",
+	})
+	require.NoError(t, err)
+	require.Equal(t, map[reference.Address]Tier{{19: 0xaa}: {500, 10, true}}, x.Tiers)
+}
+
+func TestErrorsNameTheFileTheRowAndTheCause(t *testing.T) {
+	const header = "title\nblock_number,amount0,amount1,sqrtPriceX96\n1,2,-3,4\n"
+	for text, want := range map[string]string{
+		header + "2,1.48464E+19,-3,4":                  `line 4: amount0: "1.48464E+19" is not an exact integer: it is in scientific notation`,
+		header + "2,12.5,-3,4":                         "line 4: amount0: \"12.5\" is not an exact integer: it has a fraction, so it may be scaled by a token's decimals",
+		header + "2,1,-3":                              "line 4: a Swap needs sqrtPriceX96",
+		header + "2":                                   "line 4: the row has no event",
+		header + "2,1,000,-3,4":                        "line 4: it has 5 cells",
+		header + "2,\"1":                               "line 4: extraneous or missing",
+		"amount0,amount1,sqrtPriceX96\n1,2,3":          "line 2: there is no block number",
+		`[{"blockNumber": 1, "sqrtPriceX96": 1}, {"bl`: "cut short after entry 1",
+		`{"blockNumber": 1, "topics": ["` + fmt.Sprintf("%#x", swap.Topics[0].Bytes32()) + `"], "data": "0x"}`: "entry 1: the log has 1 topics and 0 bytes",
+		"PAR1":                            "export as CSV or JSON",
+		strings.Repeat("a", maxRow+1<<17): "longer than the limit",
+	} {
+		_, _, err := read(t, map[string]string{"swaps.csv": text})
+		require.ErrorContains(t, err, "swaps.csv: ")
+		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestMoreEventsThanFitInMemoryComeOutInOrder(t *testing.T) {
+	var s sorter
+	defer s.close()
+	for _, block := range rand.New(rand.NewPCG(1, 2)).Perm(2*runLength + 7) {
+		require.NoError(t, s.add(&Event{Block: uint64(block), Kind: reference.Swap, HasIndex: true, Time: 5, Given: 3, Values: machine.EventValues{8: {1, 2, 3, uint64(block)}}}))
+	}
+	next := uint64(0)
+	for e, err := range s.all() {
+		require.NoError(t, err)
+		require.Equal(t, Event{Block: next, Kind: reference.Swap, HasIndex: true, Time: 5, Given: 3, Values: machine.EventValues{8: {1, 2, 3, next}}}, *e)
+		next++
+	}
+	require.EqualValues(t, 2*runLength+7, next)
+}
+
+func FuzzRead(f *testing.F) {
+	f.Add("block_number;amount0;amount1;sqrtPriceX96\n1;2;-3;4\n")
+	f.Add(raw(`{"blockNumber":%d,"logIndex":%d,"topics":[%s],"data":"%#x"}`, `"%#x"`, ","))
+	f.Fuzz(func(t *testing.T, text string) {
+		x := &Export{Tiers: map[reference.Address]Tier{}, Families: map[reference.Profile]bool{}}
+		defer x.Close()
+		_ = x.readStream(t.Context(), "fuzz", strings.NewReader(text))
+		for e, err := range x.Events() {
+			require.NoError(t, err)
+			for _, name := range required[e.Kind] {
+				_, given := e.Get(name)
+				require.True(t, given, name)
+			}
+		}
+	})
+}

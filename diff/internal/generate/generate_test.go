@@ -1,0 +1,60 @@
+package generate
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+func TestGeneratedOpsMeetEveryReasonAndSurviveTheFileFormat(t *testing.T) {
+	rng, reasons := rand.New(rand.NewPCG(3, 4)), map[error]bool{}
+	for range 400 {
+		file := Fresh(rng)
+		p, err := file.State(reference.Uniswap)
+		require.NoError(t, err)
+		g := New(rng, Everything, nil)
+		var ops []reference.Op
+		for range 60 {
+			ops = append(ops, g.Next(&p))
+			var r reference.Result
+			p, r = p.Apply(ops[len(ops)-1])
+			require.NotErrorIs(t, r.Err, reference.ErrInvalidOp)
+			reasons[r.Err] = true
+		}
+
+		read, err := fixtures.Parse("generated", file.With(ops).Marshal(), nil)
+		require.NoError(t, err)
+		again, _ := read[0].State(reference.Uniswap)
+		for _, op := range read[0].Ops() {
+			again, _ = again.Apply(op)
+		}
+		require.Equal(t, p.Snapshot(), again.Snapshot())
+
+		stored, err := fixtures.Parse("state", fixtures.FromState(&p).Marshal(), nil)
+		require.NoError(t, err)
+		restored, _ := stored[0].State(reference.Uniswap)
+		require.Equal(t, p.State(), restored.State())
+		require.Equal(t, p.Snapshot().Ticks, restored.Snapshot().Ticks)
+	}
+	for _, reason := range []reference.Revert{
+		"", "LOK", "AI", "R", "TLU", "TLM", "TUM", "LO", "LS", "NP", "M0", "M1", "AS", "SPL", "IIA", "L", "F0", "F1", "TF", "I", "OLD", "callback",
+	} {
+		require.True(t, reasons[reason], reason)
+	}
+}
+
+func TestNoCornerIsLostToARevert(t *testing.T) {
+	for _, file := range Edges(reference.Uniswap) {
+		p, err := file.State(reference.Uniswap)
+		require.NoError(t, err)
+		for i, op := range file.Ops() {
+			var r reference.Result
+			p, r = p.Apply(op)
+			require.NoError(t, r.Err, "%s, op %d", file.Name, i)
+		}
+	}
+}
