@@ -10,7 +10,7 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/suite"
 )
 
-// None, as a Depth or a number of Steps, leaves that phase out.
+// None leaves a phase out, as a Depth or as a number of Steps.
 const None = -1
 
 // Search is how far [Check] and [Gate] look. The zero value is their default.

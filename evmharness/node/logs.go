@@ -134,7 +134,7 @@ func tidy(logs []Log) ([]Log, error) {
 		case a.Block != b.Block:
 		case a.BlockHash != b.BlockHash:
 			return nil, Block{Number: a.Block, Hash: a.BlockHash}.is(b.BlockHash)
-		case a.Index == b.Index && !(bytes.Equal(a.Data, b.Data) && slices.Equal(a.Topics, b.Topics)):
+		case a.Index == b.Index && (!bytes.Equal(a.Data, b.Data) || !slices.Equal(a.Topics, b.Topics)):
 			return nil, fmt.Errorf("%w: it gave two different logs as log %d of block %d", ErrNode, a.Index, a.Block)
 		}
 	}

@@ -28,7 +28,7 @@ func Signature(profile reference.Profile, kind reference.Kind) string {
 }
 
 var selectors = func() (table [profiles][reference.Advance][]byte) {
-	for profile := range reference.Profile(profiles) {
+	for profile := range profiles {
 		for kind := reference.Initialize; kind < reference.Advance; kind++ {
 			table[profile][kind] = Selector(Signature(profile, kind))
 		}

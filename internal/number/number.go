@@ -13,8 +13,9 @@ import (
 
 // The causes for which Parse refuses text that does look like a number.
 var (
-	ErrRounded  = errors.New("it is in scientific notation, so a float or a spreadsheet may have rounded it; write every digit, as text")
-	ErrFraction = errors.New("it has a fraction, so it may be scaled by a token's decimals; write the whole number of smallest units")
+	errRounded  = errors.New("it is in scientific notation, so a float or a spreadsheet may have rounded it; write every digit, as text")
+	errFraction = errors.New("it has a fraction, so it may be scaled by a token's decimals; write the whole number of smallest units")
+	errAmbiguous = errors.New("it has a thousands separator, or else is scaled by a token's decimals; write the digits alone, in smallest units")
 )
 
 // maxLength is far above the 78 digits of 2^256, and keeps parsing quick.
@@ -32,7 +33,7 @@ func Parse(text string) (*big.Int, error) {
 	if len(text) > maxLength {
 		return nil, fmt.Errorf("a number of %d characters is too long", len(text))
 	}
-	digits, negative := strings.CutPrefix(strings.TrimSpace(text), "-")
+	digits, negative := strings.CutPrefix(strings.Replace(strings.TrimSpace(text), "−", "-", 1), "-")
 	if !negative {
 		digits = strings.TrimPrefix(digits, "+")
 	}
@@ -63,17 +64,19 @@ func plainDigits(s string) (string, error) {
 		return strings.NewReplacer(",", "", "_", "").Replace(s), nil
 	}
 	if scientific.MatchString(s) {
-		return "", ErrRounded
+		return "", errRounded
 	}
 	m := fraction.FindStringSubmatch(s)
 	if m == nil {
 		return s, nil
 	}
-	// "60.0" is how a data frame writes a small integer; "60.000" may be 60000.
-	if len(m[1]) <= 15 && (m[2] == "0" || m[2] == "00") {
+	if len(m[1]) <= 3 && len(m[2]) == 3 && m[1] != "0" {
+		return "", errAmbiguous
+	}
+	if strings.Trim(m[2], "0") == "" { // As data frames and decimal columns write integers.
 		return m[1], nil
 	}
-	return "", ErrFraction
+	return "", errFraction
 }
 
 // LooksRounded reports whether n is what a float64 prints: too large for a

@@ -9,7 +9,7 @@ import (
 
 func TestParse(t *testing.T) {
 	for text, want := range map[string]string{
-		"0": "0", " +12 ": "12", "-0x1F": "-31", "0Xff": "255", "010": "10", "60.0": "60",
+		"0": "0", "+12\t": "12", "-0x1F": "-31", "0Xff": "255", "010": "10", "60.0": "60", "−7": "-7", "14846431237503112744.000": "14846431237503112744",
 		"1,234,567": "1234567", "1_000": "1000",
 		"1598382446513277074995468405513815": "1598382446513277074995468405513815",
 	} {
@@ -18,8 +18,8 @@ func TestParse(t *testing.T) {
 		require.Equal(t, want, n.String())
 	}
 	for text, cause := range map[string]error{
-		"1.48464E+19": ErrRounded, "1e18": ErrRounded, "1,5E+20": ErrRounded,
-		"0.5": ErrFraction, "1,234": ErrFraction, "60.000": ErrFraction, "14846431237503112000.0": ErrFraction,
+		"1.48464E+19": errRounded, "1e18": errRounded, "1,5E+20": errRounded,
+		"0.5": errFraction, "0.125": errFraction, "1,234": errAmbiguous, "60.000": errAmbiguous,
 	} {
 		_, err := Parse(text)
 		require.ErrorIs(t, err, cause, text)

@@ -54,9 +54,10 @@ func Patched(tb testing.TB, patches ...Patch) string {
 	tb.Helper()
 	target := Target(tb, reference.Uniswap)
 	creation := slices.Clone(target.Pool().Creation)
-	runtime := creation[bytes.Index(creation, target.Runtime()[:400]):]
+	offset := bytes.Index(creation, target.Runtime()[:400])
+	require.Positive(tb, offset)
 	for _, p := range patches {
-		copy(runtime[p.PC:], p.Bytes)
+		copy(creation[offset+p.PC:], p.Bytes)
 	}
 	return Write(tb, "pool.hex", hex.EncodeToString(creation))
 }

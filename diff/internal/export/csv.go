@@ -56,9 +56,13 @@ func readCSV(in *bufio.Reader, table string, emit func(*row) error) error {
 	}
 }
 
-// isFiller reports whether a record is empty, or the header of a file that was appended.
+// isFiller reports whether a record is empty, a spreadsheet's totals, or the
+// header of a file that was appended.
 func isFiller(record, header []string) bool {
 	if len(record) > 1 && len(record) == len(header) && slices.Equal(record[1:], header[1:]) {
+		return true
+	}
+	if first := strings.ToLower(strings.TrimSpace(record[0])); strings.HasPrefix(first, "total") || first == "grand total" || first == "sum" {
 		return true
 	}
 	return !slices.ContainsFunc(record, func(text string) bool { return strings.TrimSpace(text) != "" })

@@ -88,7 +88,7 @@ func (s *script) tell(target *evmharness.Target, f *lockstep.Failure) error {
 		}
 	}
 	var t machine.Transition
-	ops := append(setup, f.Scenario.Ops()...)
+	ops := slices.Concat(setup, f.Scenario.Ops())
 	for i := range ops {
 		t.Run(&pool, &ops[i])
 		pool = t.After

@@ -26,7 +26,7 @@ func Export(dir string, models []Model) (paths []string, err error) {
 				RoundsUp         bool
 				TraderX, TraderY int
 				Locations        []int
-			}{m, m.Rounding == q96.Up, TraderX, TraderY, []int{0, middleTick, lastTick}})
+			}{m, m.Rounding == q96.Up, traderX, traderY, []int{0, middleTick, lastTick}})
 		}
 		if paths = append(paths, filepath.Join(dir, name)); err == nil {
 			err = atomicfile.Write(paths[len(paths)-1], text.Bytes())

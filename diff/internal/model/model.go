@@ -31,8 +31,8 @@ var All = []Model{
 	{Name: "3tick", Module: "ToyCLAMM3Tick", BothWays: true, Ticks: true, Bx: 10, By: 10, LMax: 5, NMax: 4},
 }
 
-// TraderX and TraderY are what the trader starts with.
-const TraderX, TraderY = 10, 0
+// traderX and traderY are what the trader starts with.
+const traderX, traderY = 10, 0
 
 // The limits of the constants, which let a state fit in 32 bits.
 const maxBound, maxLiquidity, maxSteps = 1000, 255, 1_000_000
@@ -60,7 +60,7 @@ type state struct {
 // origin is the variables that never change: K0 and, with a trader, X0 and Y0.
 type origin struct{ k, x, y int }
 
-func (o origin) trader(s state) (x, y int) { return TraderX + o.x - int(s.x), TraderY + o.y - int(s.y) }
+func (o origin) trader(s state) (x, y int) { return traderX + o.x - int(s.x), traderY + o.y - int(s.y) }
 
 const middleTick, lastTick = 1, 2
 
@@ -135,6 +135,6 @@ func (m *Model) invariants() []invariant {
 	}
 	return append(all, invariant{"no arbitrage: with the pool back at its start, the trader has not gained", true, func(o origin, s state) bool {
 		x, y := o.trader(s)
-		return int(s.x) != o.x || int(s.y) != o.y || x+y <= TraderX+TraderY
+		return int(s.x) != o.x || int(s.y) != o.y || x+y <= traderX+traderY
 	}}, noFreeLunch)
 }
