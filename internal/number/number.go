@@ -13,8 +13,8 @@ import (
 
 // The causes for which Parse refuses text that does look like a number.
 var (
-	errRounded  = errors.New("it is in scientific notation, so a float or a spreadsheet may have rounded it; write every digit, as text")
-	errFraction = errors.New("it has a fraction, so it may be scaled by a token's decimals; write the whole number of smallest units")
+	errRounded   = errors.New("it is in scientific notation, so a float or a spreadsheet may have rounded it; write every digit, as text")
+	errFraction  = errors.New("it has a fraction, so it may be scaled by a token's decimals; write the whole number of smallest units")
 	errAmbiguous = errors.New("it has a thousands separator, or else is scaled by a token's decimals; write the digits alone, in smallest units")
 )
 

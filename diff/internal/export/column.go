@@ -12,6 +12,7 @@ import (
 var aliases = []string{
 	"blockNumber evtblocknumber blocknum blockheight transactionblocknumber block height",
 	"logIndex evtindex eventindex poollogindex evtlogindex globalindex logidx",
+	"transactionIndex evttxindex txindex",
 	"transactionHash evttxhash txhash transactionid txid transaction tx",
 	"blockTimestamp evtblocktime blocktime transactiontimestamp timestamp time",
 	"poolAddress liquiditypooladdress pool poolid projectcontractaddress contractaddress address contract",

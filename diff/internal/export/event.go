@@ -15,7 +15,7 @@ import (
 type Event struct {
 	Pool  reference.Address
 	Block uint64
-	// Index is the log's place in its block, if HasIndex.
+	// Index is the log's place in its block, if HasIndex; otherwise its transaction's, or 0.
 	Index    uint64
 	HasIndex bool
 	// Transaction is zero, and Time 0, if unknown.

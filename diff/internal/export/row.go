@@ -82,6 +82,8 @@ func (r *row) readPlace(e *Event) error {
 		e.Index = index[0]
 		return err
 	}
+	transaction, _ := integer(r.cell("transactionIndex"), uint64Field)
+	e.Index = transaction[0]
 	return nil
 }
 
@@ -178,25 +180,24 @@ func (r *row) readDecoded(e *entry) error {
 	return nil
 }
 
-// eventNames are in the order in which a text is searched for them.
-var eventNames = []struct {
-	name string
-	kind reference.Kind
-}{
-	{"poolcreated", created}, {"collectprotocol", reference.CollectProtocol}, {"setfeeprotocol", reference.SetFeeProtocol},
-	{"increaseobservationcardinalitynext", reference.IncreaseObservationCardinalityNext}, {"initialize", reference.Initialize},
-	{"mint", reference.Mint}, {"burn", reference.Burn}, {"collect", reference.Collect}, {"swap", reference.Swap}, {"flash", reference.Flash},
-}
+// eventNames gives the kind for each folded name of an event.
+var eventNames = func() map[string]reference.Kind {
+	names := map[string]reference.Kind{
+		"poolcreated": created, "add": reference.Mint, "addliquidity": reference.Mint, "remove": reference.Burn, "removeliquidity": reference.Burn,
+	}
+	for _, event := range machine.EventTypes(reference.Uniswap) {
+		names[jsontree.Fold(event.Name)] = event.Kind
+	}
+	return names
+}()
 
 // kind tells a decoded row's event: from a column that names it, else from the
 // columns that it has, with the table's name to tell a mint from a burn.
 func (r *row) kind() reference.Kind {
 	for _, column := range []string{"event", "type"} {
 		name, _, _ := strings.Cut(jsontree.Fold(r.cell(column).text), "(")
-		for _, known := range eventNames {
-			if strings.TrimSuffix(name, "s") == known.name {
-				return known.kind
-			}
+		if kind, known := eventNames[strings.TrimSuffix(name, "s")]; known {
+			return kind
 		}
 	}
 	ticks, size, table := r.has("tickLower"), r.has("amount") || r.has("liquidity"), jsontree.Fold(r.table)
@@ -218,7 +219,7 @@ func (r *row) kind() reference.Kind {
 		return reference.SetFeeProtocol
 	case r.has("observationCardinalityNextNew"):
 		return reference.IncreaseObservationCardinalityNext
-	case r.has("amount0") && strings.Contains(table, "protocol"), r.has("amount0") && !r.has("sqrtPriceX96") && !r.has("tick") && strings.Contains(table, "collect"):
+	case r.has("amount0") && !r.has("sqrtPriceX96") && !r.has("tick") && !strings.Contains(table, "swap") && (r.has("recipient") || strings.Contains(table, "collect")):
 		return reference.CollectProtocol
 	case r.has("amount0"), r.has("amount1"):
 		return reference.Swap

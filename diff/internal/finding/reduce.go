@@ -13,9 +13,6 @@ import (
 // The most candidates to try for a failure, by what one costs.
 const budget, simulatedBudget, costlyBudget = 4000, 100, 120
 
-// maxOps bounds all the candidates together, for a large pool that stays large.
-const maxOps = 300_000
-
 // Reduce returns the simplest failure of f's kind that shrinking finds.
 func Reduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, simulated bool) *lockstep.Failure {
 	if f.Source == lockstep.Expectation || f.Source == lockstep.Chain {
@@ -28,11 +25,8 @@ func Reduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, simulate
 	case simulated:
 		options.Budget = simulatedBudget
 	}
-	best, spent := f, 0
-	shrink.Shrink(f.Scenario.With(f.Scenario.Ops()), options, func(candidate *fixtures.Pool) *fixtures.Pool {
-		if spent += size(candidate); spent > maxOps || ctx.Err() != nil {
-			return nil
-		}
+	best := f
+	shrink.Shrink(ctx, f.Scenario.With(f.Scenario.Ops()), options, func(candidate *fixtures.Pool) *fixtures.Pool {
 		again := Reproduce(ctx, rig, best, candidate, simulated)
 		if again == nil {
 			return nil
@@ -41,14 +35,6 @@ func Reduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, simulate
 		return again.Scenario
 	})
 	return best
-}
-
-// size is about the number of ops that running a pool file costs.
-func size(p *fixtures.Pool) int {
-	if h := p.History; h != nil {
-		return len(p.Steps) + (len(h.Ticks)+len(h.Positions)+len(h.Observations))/8
-	}
-	return len(p.Steps) + len(p.Positions)
 }
 
 // Reproduce runs a pool file, and returns its failure if it is like f's or simpler.

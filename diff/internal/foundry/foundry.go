@@ -109,6 +109,9 @@ func (s *script) tell(target *evmharness.Target, f *lockstep.Failure) error {
 	return nil
 }
 
+// maxSlots keeps a test within what solc compiles in seconds.
+const maxSlots = 2000
+
 // load writes a state that calls cannot build.
 func (s *script) load(target *evmharness.Target, pool *reference.Pool) error {
 	engine, err := target.Open(pool)
@@ -118,6 +121,9 @@ func (s *script) load(target *evmharness.Target, pool *reference.Pool) error {
 	defer engine.Close()
 	s.add("// The starting state has a past. These slots are where the checked code keeps it.")
 	storage := engine.Storage()
+	if len(storage) > maxSlots {
+		return fmt.Errorf("a Foundry test would have to write %d slots, above the limit of %d", len(storage), maxSlots)
+	}
 	for _, slot := range slices.SortedFunc(maps.Keys(storage), common.Hash.Cmp) {
 		s.add("vm.store(pool, %v, %v);", slot, storage[slot])
 	}

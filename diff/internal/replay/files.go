@@ -117,7 +117,7 @@ func (h *history) repeat(e, previous *export.Event) error {
 
 func (h *history) play(e *export.Event) error {
 	if !e.HasIndex {
-		h.narrowed["no log index, so taken in the files' order within a block"]++
+		h.narrowed["no log index, so ordered within a block by transaction and then by row"]++
 	}
 	for i, f := range export.Fields(e.Kind) {
 		switch {

@@ -4,6 +4,7 @@ package shrink
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"slices"
 
@@ -18,7 +19,7 @@ type Test func(candidate *fixtures.Pool) *fixtures.Pool
 // Options steer a reduction.
 type Options struct {
 	Profile reference.Profile
-	// Budget is the most candidates to try.
+	// Budget is the most candidates to try. A large one counts as several.
 	Budget int
 	// AllowHistory lets ops be folded into a starting state that calls cannot
 	// build. That suits a simulator, which is handed its state anyway.
@@ -27,6 +28,7 @@ type Options struct {
 
 type shrinker struct {
 	Options
+	done <-chan struct{}
 	best *fixtures.Pool
 	test Test
 	// tried keeps a pass from undoing another for ever.
@@ -34,8 +36,8 @@ type shrinker struct {
 }
 
 // Shrink returns the smallest failing pool file that it finds from one that fails.
-func Shrink(failing *fixtures.Pool, options Options, test Test) *fixtures.Pool {
-	s := &shrinker{options, failing, test, map[[32]byte]bool{}}
+func Shrink(ctx context.Context, failing *fixtures.Pool, options Options, test Test) *fixtures.Pool {
+	s := &shrinker{options, ctx.Done(), failing, test, map[[32]byte]bool{}}
 	// Cheap passes, and those that make the others cheaper, come first.
 	passes := []func(){s.dropHistory, s.dropOps, s.foldOps, s.dropPositions, s.simplifyOps, s.simplifyStart, s.lowerNumbers}
 	for before := []byte(nil); !bytes.Equal(before, s.best.Marshal()); {
@@ -47,9 +49,21 @@ func Shrink(failing *fixtures.Pool, options Options, test Test) *fixtures.Pool {
 	return s.best
 }
 
+// bytesPerCandidate is the size of a pool file that takes a few milliseconds to run.
+const bytesPerCandidate = 20_000
+
+func (s *shrinker) spent() bool {
+	select {
+	case <-s.done:
+		return true
+	default:
+		return s.Budget <= 0
+	}
+}
+
 // try edits a copy of the best pool file, and keeps it if it still fails.
 func (s *shrinker) try(edit func(*fixtures.Pool)) bool {
-	if s.Budget <= 0 {
+	if s.spent() {
 		return false
 	}
 	candidate := *s.best
@@ -61,7 +75,7 @@ func (s *shrinker) try(edit func(*fixtures.Pool)) bool {
 		return false
 	}
 	s.tried[id] = true
-	s.Budget--
+	s.Budget -= 1 + len(text)/bytesPerCandidate
 	failing := s.test(&candidate)
 	if failing != nil {
 		s.best = failing
@@ -109,6 +123,9 @@ func (s *shrinker) foldOps() {
 // fold starts from the state after n ops. Unless exact, only its price,
 // positions and time are kept, and a protocol fee becomes an op of its own.
 func (s *shrinker) fold(n int, exact bool) {
+	if s.spent() {
+		return
+	}
 	state, err := s.best.State(s.Profile)
 	if err != nil {
 		return

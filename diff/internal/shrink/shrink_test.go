@@ -34,23 +34,23 @@ func TestShrinkingReachesTheExactMinimum(t *testing.T) {
 	test := failsAt(func(op *reference.Op, r *reference.Result) bool {
 		return op.Kind == reference.Swap && r.Fee[1].GtUint64(2500)
 	})
-	small := Shrink(test(fixtures.Default()), Options{Budget: 1000}, test)
+	small := Shrink(t.Context(), test(fixtures.Default()), Options{Budget: 1000}, test)
 	require.Equal(t, []string{"swap zeroForOne=false amountSpecified=-1"}, describe(small))
 	require.Len(t, small.Positions, 1)
-	require.Equal(t, small.Marshal(), Shrink(small, Options{Budget: 1000}, test).Marshal(), "it must be a fixed point")
+	require.Equal(t, small.Marshal(), Shrink(t.Context(), small, Options{Budget: 1000}, test).Marshal(), "it must be a fixed point")
 }
 
 func TestOpsThatTheFaultNeedsStay(t *testing.T) {
 	test := failsAt(func(op *reference.Op, r *reference.Result) bool {
 		return op.Kind == reference.CollectProtocol && !r.Sent[0].IsZero()
 	})
-	small := Shrink(test(fixtures.Default()), Options{Budget: 1000}, test)
+	small := Shrink(t.Context(), test(fixtures.Default()), Options{Budget: 1000}, test)
 	require.Equal(t, []string{"setFeeProtocol feeProtocol0=6 feeProtocol1=0", "swap zeroForOne=true amountSpecified=10000", "collectProtocol"}, describe(small))
 }
 
 func TestTheBudgetBoundsTheCandidates(t *testing.T) {
 	tried := 0
-	Shrink(fixtures.Default(), Options{Budget: 7}, func(*fixtures.Pool) *fixtures.Pool {
+	Shrink(t.Context(), fixtures.Default(), Options{Budget: 7}, func(*fixtures.Pool) *fixtures.Pool {
 		tried++
 		return nil
 	})
