@@ -1,6 +1,9 @@
 package generate
 
 import (
+	"math"
+	"slices"
+
 	"github.com/holiman/uint256"
 
 	"github.com/diffharness/diffharness/diff/internal/aim"
@@ -11,7 +14,10 @@ import (
 
 // Edges returns scenarios for the corners that are too narrow for chance.
 func Edges(profile reference.Profile) []*fixtures.Pool {
-	return []*fixtures.Pool{sensitiveTicks(), powersOfTwo(), fullWord(), wideProducts(), mostLiquidity(profile), roundLiquidity(profile)}
+	return []*fixtures.Pool{
+		sensitiveTicks(), powersOfTwo(), fullWord(), wideProducts(), mostLiquidity(profile), roundLiquidity(profile),
+		extremePrices(), nothingToSend(), clockWraps(),
+	}
 }
 
 // edge is a scenario under construction.
@@ -77,24 +83,26 @@ func fullWord() *fixtures.Pool {
 }
 
 // wideProducts sells the amounts at which amount·price, and that plus L·Q,
-// change sign and overflow; and buys those at which amount·Q does.
+// change sign and overflow; and trades those of token1 at which amount·Q does.
 func wideProducts() *fixtures.Pool {
 	config, start := reference.Config{TickSpacing: reference.MaxTickSpacing}, q96.SqrtPriceAt(880000)
 	e := newEdge("Products at the edge of 256 bits", 0, config.TickSpacing, start)
 	e.position(config.UsableTicks().TickLower, config.UsableTicks().TickUpper, config.MaxLiquidityPerTick())
-	trade := func(amount uint256.Int, side int) {
+	trade := func(zeroForOne bool, amount uint256.Int, side int) {
 		for range 3 {
-			e.add(reference.NewSwap(true, aim.Specified(amount, side)))
-			e.swapTo(false, start)
+			e.add(reference.NewSwap(zeroForOne, aim.Specified(amount, side)))
+			e.swapTo(!zeroForOne, start)
 			amount.AddUint64(&amount, 1)
 		}
 	}
 	for _, product := range []uint256.Int{powerOfTwo(255), *new(uint256.Int).SetAllOne(), {0, 0, 0, 3 << 62}} {
-		trade(*product.Div(&product, &start).SubUint64(&product, 1), aim.Input)
+		trade(true, *product.Div(&product, &start).SubUint64(&product, 1), aim.Input)
 	}
 	for _, n := range []int{159, 160} {
 		amount := powerOfTwo(n)
-		trade(*amount.SubUint64(&amount, 1), aim.Output)
+		amount.SubUint64(&amount, 1)
+		trade(true, amount, aim.Output)
+		trade(false, amount, aim.Input)
 	}
 	return e.Pool
 }
@@ -122,5 +130,45 @@ func roundLiquidity(profile reference.Profile) *fixtures.Pool {
 	}
 	gift := reference.Int(powerOfTwo(131))
 	e.add(reference.Op{Kind: reference.Flash, Conduct: reference.Conduct{Extra: [2]reference.Int{gift, gift}}})
+	return e.Pool
+}
+
+// extremePrices starts a pool at the last price there is, after two tries that must fail.
+func extremePrices() *fixtures.Pool {
+	e := newEdge("Starting prices just out of range", 3000, 60, uint256.Int{})
+	least, limit := q96.MinSqrtPrice(), q96.MaxSqrtPrice()
+	below := func(price uint256.Int) uint256.Int { return *price.SubUint64(&price, 1) }
+	for _, price := range []uint256.Int{below(least), limit, below(limit)} {
+		e.add(reference.Op{Kind: reference.Initialize, SqrtPriceX96: price})
+	}
+	return e.Pool
+}
+
+// nothingToSend has tokens refuse transfers while the pool owes nothing. A
+// transfer of zero moves no balance, and shows only in this way.
+func nothingToSend() *fixtures.Pool {
+	e := newEdge("Swaps that pay out nothing", 3000, 60, q96.SqrtPriceAt(5))
+	e.position(-60, 60, uint256.Int{1e18})
+	for _, zeroForOne := range []bool{true, false} {
+		op := reference.NewSwap(zeroForOne, reference.NewInt(1))
+		op.Fault = reference.TransferReverts
+		e.add(op)
+	}
+	return e.Pool
+}
+
+// clockWraps writes an observation in each second around 2^32, and reads each second back.
+func clockWraps() *fixtures.Pool {
+	e := newEdge("Observations on both sides of the clock's wrap", 3000, 60, q96.SqrtPriceAt(0))
+	e.Time = math.MaxUint32 - 2
+	e.position(-6000, 6000, uint256.Int{1e18})
+	e.add(reference.Op{Kind: reference.IncreaseObservationCardinalityNext, Cardinality: 16})
+	agos := []uint32{0}
+	for second := range int32(6) {
+		e.add(reference.Op{Kind: reference.Advance, Seconds: 1})
+		e.swapTo(false, q96.SqrtPriceAt(1<<second))
+		agos = append(slices.Clip(agos), uint32(second+1))
+		e.add(reference.Op{Kind: reference.Observe, SecondsAgos: agos})
+	}
 	return e.Pool
 }

@@ -54,7 +54,9 @@ func TestNoCornerIsLostToARevert(t *testing.T) {
 		for i, op := range file.Ops() {
 			var r reference.Result
 			p, r = p.Apply(op)
-			require.NoError(t, r.Err, "%s, op %d", file.Name, i)
+			if op.Kind != reference.Initialize {
+				require.NoError(t, r.Err, "%s, op %d", file.Name, i)
+			}
 		}
 	}
 }
