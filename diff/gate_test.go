@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/diffharness/diffharness/diff/internal/generate"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/testenv"
 	"github.com/diffharness/diffharness/internal/testpool"
@@ -80,6 +82,19 @@ func TestAFindingIsShortAndReproducesOnTheForkAlone(t *testing.T) {
 	require.Len(t, onUniswap, tests)
 	require.NotContains(t, onForks, true)
 	require.NotContains(t, onUniswap, false)
+}
+
+func TestAGetterThatFailsForOneRecordOfAHistoryIsAFinding(t *testing.T) {
+	state, err := fixtures.Default().State(reference.Uniswap)
+	require.NoError(t, err)
+	aged, err := generate.Aged(rand.New(rand.NewPCG(1, 1)), &state, 4097)
+	require.NoError(t, err)
+	pools := []*fixtures.Pool{aged.With([]reference.Op{reference.NewSwap(true, reference.NewInt(1))})}
+
+	o := options(t)
+	expect(t, Pass)(Run(t.Context(), pools, o))
+	o.Contracts = testpool.Patched(t, testpool.ObservationsStopAt4096)
+	require.Contains(t, text(t, expect(t, Fail)(Run(t.Context(), pools, o))), "4096")
 }
 
 func TestRenamedCallbacksAndOversizedCodeAreAccepted(t *testing.T) {

@@ -47,6 +47,8 @@ var (
 	CollectWithoutLock = Patch{7632, []byte{0x00}}
 	// GrowLoopsForEver never advances the loop that reserves observations.
 	GrowLoopsForEver = Patch{16201, []byte{0x00}}
+	// ObservationsStopAt4096 makes the getter fail from that slot on.
+	ObservationsStopAt4096 = Patch{5339, []byte{0x10, 0x00}}
 )
 
 // Patched writes Uniswap's pool with patches as a hex file, and returns its path.
