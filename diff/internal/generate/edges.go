@@ -16,7 +16,7 @@ import (
 func Edges(profile reference.Profile) []*fixtures.Pool {
 	return []*fixtures.Pool{
 		sensitiveTicks(), powersOfTwo(), fullWord(), wideProducts(), mostLiquidity(profile), roundLiquidity(profile),
-		extremePrices(), nothingToSend(), clockWraps(),
+		extremePrices(), nothingToSend(), clockWraps(), overpaidMint(),
 	}
 }
 
@@ -170,5 +170,15 @@ func clockWraps() *fixtures.Pool {
 		agos = append(slices.Clip(agos), uint32(second+1))
 		e.add(reference.Op{Kind: reference.Observe, SecondsAgos: agos})
 	}
+	return e.Pool
+}
+
+// overpaidMint pays so much that both balances pass 2^255 between the pool's two looks at them.
+func overpaidMint() *fixtures.Pool {
+	e := newEdge("A mint whose payment sets the balances' top bit", 3000, 60, q96.SqrtPriceAt(0))
+	e.add(reference.Op{
+		Kind: reference.Mint, Range: reference.Range{TickLower: -60, TickUpper: 60}, Liquidity: uint256.Int{1e18},
+		Conduct: reference.Conduct{Extra: [2]reference.Int{aim.Huge, aim.Huge}},
+	})
 	return e.Pool
 }
