@@ -131,10 +131,12 @@ func (e *Engine) Stray() (stray machine.Write, found bool) {
 func (e *Engine) load(p *reference.Pool) error {
 	for key := range machine.Keys(p) {
 		s, slots := e.locate(key)
-		if s == nil {
-			if _, err := e.Query(key); err != nil && e.target.layout[key.Getter] != nil {
+		if s == nil && e.target.layout[key.Getter] != nil {
+			if _, err := e.Query(key); err != nil {
 				continue // The getter fails for this record alone, which an audit reports as a divergence.
 			}
+		}
+		if s == nil {
 			return fmt.Errorf("%s: a state with history cannot be loaded, since %v() does more than read storage; "+
 				"give the pool's positions and price alone", e.target.pool.Name, key.Getter)
 		}

@@ -54,7 +54,9 @@ func TestNoCornerIsLostToARevert(t *testing.T) {
 		for i, op := range file.Ops() {
 			var r reference.Result
 			p, r = p.Apply(op)
-			if op.Kind != reference.Initialize {
+			if file.Name == extremePrices().Name && i < 2 {
+				require.Error(t, r.Err, "a price out of range, op %d", i)
+			} else {
 				require.NoError(t, r.Err, "%s, op %d", file.Name, i)
 			}
 		}
