@@ -9,6 +9,7 @@ import (
 	"github.com/diffharness/diffharness/contracts"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/evmharness/node"
 )
@@ -19,11 +20,11 @@ type Verdict string
 // The verdicts.
 const (
 	// Pass: all that was set out to be compared was, and it agreed.
-	Pass = Verdict(report.Pass)
+	Pass = Verdict(verdict.Pass)
 	// Fail: a divergence or a broken property.
-	Fail = Verdict(report.Fail)
+	Fail = Verdict(verdict.Fail)
 	// Inconclusive: the run was cut short, or compared nothing.
-	Inconclusive = Verdict(report.Inconclusive)
+	Inconclusive = Verdict(verdict.Inconclusive)
 )
 
 // Report is the result of a command.

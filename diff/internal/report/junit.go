@@ -3,6 +3,8 @@ package report
 import (
 	"encoding/xml"
 	"io"
+
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 )
 
 type junitSuite struct {
@@ -44,7 +46,7 @@ func (r *Report) WriteJUnit(w io.Writer) error {
 			return err
 		}
 		run := junitCase{Name: r.Command, Class: class, Output: text.String()}
-		if r.Verdict != Pass {
+		if r.Verdict != verdict.Pass {
 			run.Error, suite.Errors = &junitProblem{Message: r.Summary}, 1
 		}
 		suite.Cases = append(suite.Cases, run)

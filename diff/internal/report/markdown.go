@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"strings"
+
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 )
 
 // WriteMarkdown writes the report as a GitHub job summary. All that is not ours
@@ -13,7 +15,7 @@ func (r *Report) WriteMarkdown(w io.Writer) error {
 	if err := r.WriteText(&text, false); err != nil {
 		return err
 	}
-	mark := map[Verdict]string{Pass: "✅", Fail: "❌", Inconclusive: "⚠️"}[r.Verdict]
+	mark := map[verdict.Verdict]string{verdict.Pass: "✅", verdict.Fail: "❌", verdict.Inconclusive: "⚠️"}[r.Verdict]
 	fmt.Fprintf(&page, "## %s diffharness %s: %s\n\n", mark, r.Command, r.Verdict)
 	for line := range strings.Lines(text.String()) {
 		page.WriteString("    " + line)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/internal/textfile"
 )
 
@@ -37,9 +38,9 @@ func parse(text []byte) (*Report, error) {
 		return nil, fmt.Errorf("this diffharness reads reports of version %d, not %d", Version, r.Version)
 	case err != nil:
 		return nil, fmt.Errorf("not a report: %w", err)
-	case r.Version < 1 || !slices.Contains([]Verdict{Pass, Fail, Inconclusive}, r.Verdict):
+	case r.Version < 1 || !slices.Contains([]verdict.Verdict{verdict.Pass, verdict.Fail, verdict.Inconclusive}, r.Verdict):
 		return nil, errors.New("not a report: it has no version or no verdict")
-	case (r.Verdict == Fail) != (len(r.Findings) > 0):
+	case (r.Verdict == verdict.Fail) != (len(r.Findings) > 0):
 		return nil, errors.New("the verdict contradicts the findings")
 	}
 	return r, nil
@@ -99,6 +100,7 @@ func (r *Report) add(shard *Report) {
 	if r.CutShort == "" && shard.CutShort != "" {
 		r.CutShort = fmt.Sprintf("shard %d: %s", shard.Shard.Index, shard.CutShort)
 	}
+	r.Owed.Merge(shard.Owed)
 	r.Transitions += shard.Transitions
 	r.Sequences += shard.Sequences
 	r.Crossings += shard.Crossings

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 )
 
 func TestAShardWithoutAVerdictLeavesTheWholeWithout(t *testing.T) {
@@ -18,7 +20,7 @@ func TestAShardWithoutAVerdictLeavesTheWholeWithout(t *testing.T) {
 
 	whole, err = Merge([]string{"a", "b"}, []*Report{shard(1, 5, ""), shard(2, 0, "")})
 	require.NoError(t, err)
-	require.Equal(t, Pass, whole.Verdict, "a shard may have had no work")
+	require.Equal(t, verdict.Pass, whole.Verdict, "a shard may have had no work")
 }
 
 func FuzzParse(f *testing.F) {

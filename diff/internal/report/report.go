@@ -1,5 +1,5 @@
 // Package report is the result of a run as plain data, and its forms: text,
-// JSON, JUnit, Markdown and HTML. docs/reports.md describes the JSON.
+// JSON, JUnit, Markdown and HTML. docs/usage.md describes the JSON.
 package report
 
 import (
@@ -10,26 +10,17 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/bounds"
 	"github.com/diffharness/diffharness/diff/internal/coverage"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 )
 
 // Version is the JSON format's version.
 const Version = 1
 
-// Verdict is a run's answer.
-type Verdict string
-
-// The verdicts.
-const (
-	Pass         Verdict = "pass"
-	Fail         Verdict = "fail"
-	Inconclusive Verdict = "inconclusive"
-)
-
 // Report is the result of any command.
 type Report struct {
-	Version int     `json:"version"`
-	Command string  `json:"command"`
-	Verdict Verdict `json:"verdict"`
+	Version int             `json:"version"`
+	Command string          `json:"command"`
+	Verdict verdict.Verdict `json:"verdict"`
 	// Summary is the verdict in a sentence.
 	Summary string `json:"summary"`
 	// CutShort is why the run did not do all that it set out to.
@@ -41,7 +32,9 @@ type Report struct {
 	Sequences   uint64    `json:"sequences"`
 	Seconds     float64   `json:"seconds"`
 	Findings    []Finding `json:"findings"`
-	// Notes say what a reader might assume was covered, and was not.
+	// Owed is all that the run was asked to check, and what became of each.
+	Owed verdict.Ledger `json:"owed,omitempty"`
+	// Notes say what else a reader should know.
 	Notes []string `json:"notes,omitempty"`
 
 	Contracts *Contracts        `json:"contracts,omitempty"`
@@ -173,25 +166,6 @@ func (r *Report) Count(tally *lockstep.Tally, unit int) {
 	r.Bounds.Merge(&tally.Bounds)
 	if r.Simulator != nil {
 		r.Simulator.Merge(&tally.Guest)
-	}
-}
-
-// Conclude sets the verdict. A run that compared nothing is never a pass.
-func (r *Report) Conclude(passed string) {
-	if r.Simulator != nil {
-		r.Simulator.listNotCompared()
-	}
-	switch {
-	case len(r.Findings) > 0:
-		r.Verdict, r.Summary = Fail, r.failure()
-	case r.CutShort != "":
-		r.Verdict, r.Summary = Inconclusive, r.CutShort
-	case r.Contracts != nil && r.Transitions == 0:
-		r.Verdict, r.Summary = Inconclusive, "no op was run, so nothing was compared"
-	case r.Simulator != nil && r.Simulator.Compared == 0:
-		r.Verdict, r.Summary = Inconclusive, "the simulator answered no op, so nothing of it was compared"
-	default:
-		r.Verdict, r.Summary = Pass, passed
 	}
 }
 

@@ -25,6 +25,7 @@ func (r *Report) tables() []Table {
 	all := []Table{r.subject(), r.covered(), r.replayed(), r.simulator()}
 	all = append(all, r.Tables...)
 	all = append(all, r.rounding()...)
+	all = append(all, r.unchecked())
 	notes := Table{Title: "Notes"}
 	for _, note := range r.Notes {
 		notes.Add(note)
@@ -67,6 +68,23 @@ func (r *Report) covered() Table {
 	if c := r.Coverage; c != nil {
 		t.Add("pool's code", fmt.Sprintf("%.1f%%", c.Instructions.Percent()), "direct", fmt.Sprintf("of its %s instructions ran, and %.1f%% of its %s branches",
 			number.Count(c.Instructions.Total), c.Branches.Percent(), number.Count(c.Branches.Total)))
+	}
+	return t
+}
+
+// maxUnchecked is how many duties a reader is shown; the JSON has them all.
+const maxUnchecked = 30
+
+// unchecked lists what the run did not check, but for the reason that stands beside the verdict.
+func (r *Report) unchecked() Table {
+	t, open := Table{Title: "Not checked"}, r.Owed.Unchecked()
+	for _, d := range open[:min(len(open), maxUnchecked)] {
+		if d.String() != r.Summary {
+			t.Add(string(d.Status), d.Name+": "+d.Reason)
+		}
+	}
+	if len(open) > maxUnchecked {
+		t.Add("", "and "+number.Count(len(open)-maxUnchecked)+" more, which --json lists under owed")
 	}
 	return t
 }
@@ -181,25 +199,4 @@ func closeness(score *bounds.Score) string {
 		percent = min(percent, 99.99) // A float cannot tell a near miss from a hit.
 	}
 	return fmt.Sprintf("; worst %.2f%%", percent)
-}
-
-func (r *Report) failure() string {
-	summary := number.Plural(len(r.Findings), "finding")
-	if shortest := r.Findings[0].Length; shortest > 0 && r.Replay == nil {
-		summary += "; the shortest takes " + number.Plural(shortest, "op")
-	}
-	return summary
-}
-
-// Agreement is the summary of a lockstep run that passes.
-func (r *Report) Agreement() string {
-	if s := r.Simulator; s != nil && s.Inexact > 0 {
-		return fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
-	} else if s != nil {
-		return fmt.Sprintf("the simulator agrees with the bytecode to the wei on %s", number.Plural(s.Compared, "op"))
-	}
-	if r.Replay != nil {
-		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
-	}
-	return fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
 }

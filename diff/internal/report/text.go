@@ -10,13 +10,14 @@ import (
 
 	"github.com/diffharness/diffharness/diff/internal/bounds"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/internal/number"
 )
 
 // The ANSI styles.
 const bold, faint, red, green, yellow = "1", "2", "31", "32", "33"
 
-var styles = map[string]string{bounds.Holds: green, bounds.Refuted: yellow}
+var styles = map[string]string{bounds.Holds: green, bounds.Refuted: yellow, string(verdict.NotChecked): yellow}
 
 type terminal struct {
 	strings.Builder
@@ -80,7 +81,7 @@ func (r *Report) WriteText(w io.Writer, colour bool) error {
 		t.finding(i+1, &r.Findings[i])
 		t.WriteString("\n")
 	}
-	style := map[Verdict]string{Pass: green, Fail: red, Inconclusive: yellow}[r.Verdict]
+	style := map[verdict.Verdict]string{verdict.Pass: green, verdict.Fail: red, verdict.Inconclusive: yellow}[r.Verdict]
 	lines := strings.Split(r.Summary, "\n")
 	fmt.Fprintf(t, "%s  %s %s\n", t.paint(bold+";"+style, strings.ToUpper(string(r.Verdict))), t.paint("", lines[0]), t.paint(faint, r.footer()))
 	for _, line := range lines[1:] {

@@ -1,0 +1,50 @@
+package report
+
+import (
+	"fmt"
+
+	"github.com/diffharness/diffharness/diff/internal/verdict"
+	"github.com/diffharness/diffharness/internal/number"
+)
+
+// Conclude settles the duties that the report's counters answer for, and sets
+// the verdict. The summary of a pass is the one given.
+func (r *Report) Conclude(passed string) {
+	if r.CutShort != "" {
+		r.Owed.Miss(verdict.Run, "the rest of the run", r.CutShort)
+	}
+	if r.Contracts != nil {
+		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the bytecode", Need: 1, Done: r.Transitions, Reason: "no op was run, so nothing was compared"})
+	}
+	if r.Simulator != nil {
+		r.Simulator.listNotCompared()
+		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the simulator", Need: 1, Done: r.Simulator.Compared, Reason: "it answered no op, so nothing of it was compared"})
+	}
+	switch r.Verdict, r.Summary = r.Owed.Decide(len(r.Findings)); r.Verdict {
+	case verdict.Pass:
+		r.Summary = passed
+	case verdict.Fail:
+		r.Summary = r.failure()
+	}
+}
+
+func (r *Report) failure() string {
+	summary := number.Plural(len(r.Findings), "finding")
+	if shortest := r.Findings[0].Length; shortest > 0 && r.Replay == nil {
+		summary += "; the shortest takes " + number.Plural(shortest, "op")
+	}
+	return summary
+}
+
+// Agreement is the summary of a lockstep run that passes.
+func (r *Report) Agreement() string {
+	if s := r.Simulator; s != nil && s.Inexact > 0 {
+		return fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
+	} else if s != nil {
+		return fmt.Sprintf("the simulator agrees with the bytecode to the wei on %s", number.Plural(s.Compared, "op"))
+	}
+	if r.Replay != nil {
+		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
+	}
+	return fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+}
