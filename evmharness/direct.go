@@ -2,6 +2,9 @@ package evmharness
 
 import (
 	"math/big"
+	"slices"
+
+	"github.com/ethereum/go-ethereum/core/tracing"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core"
@@ -27,8 +30,14 @@ const setupGas, viewGas = 300_000_000, 1_000_000
 
 func newDirect() *direct {
 	block := vm.BlockContext{
-		CanTransfer: func(vm.StateDB, common.Address, *uint256.Int) bool { return true },
-		Transfer:    func(vm.StateDB, common.Address, common.Address, *uint256.Int, *params.Rules) {},
+		CanTransfer: func(db vm.StateDB, from common.Address, value *uint256.Int) bool {
+			return value.IsZero() || core.CanTransfer(db, from, value)
+		},
+		Transfer: func(db vm.StateDB, from, to common.Address, value *uint256.Int, rules *params.Rules) {
+			if !value.IsZero() {
+				core.Transfer(db, from, to, value, rules)
+			}
+		},
 		GetHash:     func(uint64) common.Hash { return common.Hash{} },
 		GasLimit:    blockGas,
 		BlockNumber: big.NewInt(1),
@@ -39,34 +48,48 @@ func newDirect() *direct {
 		Random:      new(common.Hash),
 	}
 	state := flat.New()
-	evm := vm.NewEVM(block, state, rules(true), vm.Config{})
-	evm.SetTxContext(vm.TxContext{Origin: signer, GasPrice: noValue})
-	return &direct{state, evm, evm.ChainConfig().Rules(block.BlockNumber, true, block.Time)}
+	evm := vm.NewEVM(block, state, rules(true), vm.Config{EnablePreimageRecording: true})
+	evm.SetTxContext(vm.TxContext{Origin: signer, GasPrice: uint256.NewInt(gasPrice)})
+	d := &direct{state, evm, evm.ChainConfig().Rules(block.BlockNumber, true, block.Time)}
+	state.KeepWarm(append(slices.Clone(vm.ActivePrecompiles(d.rules)), block.Coinbase)...)
+	state.SetBalance(signer, new(uint256.Int).Lsh(oneWei, 200))
+	return d
 }
 
+// execute does around the call what a chain does: it charges the signer for the gas, and pays the block's producer.
 func (d *direct) execute(tx transaction) (receipt, error) {
 	value := noValue
 	if tx.withValue {
 		value = oneWei
 	}
-	d.evm.Context.Time = tx.time
-	d.state.Begin(signer, tx.to)
-	output, left, failure := d.evm.Call(signer, tx.to, tx.data, vm.NewGasBudget(tx.gas, 0), value)
-
-	used := tx.gas - left.ExecutionGas
 	intrinsic, err := core.IntrinsicGas(tx.data, nil, nil, signer, &tx.to, value, d.rules)
 	if err != nil {
 		return receipt{}, err
 	}
 	floor, err := core.FloorDataGas(d.rules, signer, &tx.to, value, tx.data, nil)
-	charged := intrinsic + used
-	charged -= min(d.state.GetRefund(), charged/params.RefundQuotientEIP3529)
-	return receipt{machine.Reply{Status: status(failure != nil, used, tx.gas), Output: output}, d.state.Logs(), max(charged, floor)}, err
+	if err != nil {
+		return receipt{}, err
+	}
+	cost := func(gas uint64) *uint256.Int { return uint256.NewInt(gas * gasPrice) }
+
+	d.evm.Context.Time = tx.time
+	d.state.Begin(signer, tx.to)
+	defer d.state.End()
+	d.state.SetNonce(signer, d.state.GetNonce(signer)+1, tracing.NonceChangeEoACall)
+	d.state.SubBalance(signer, cost(tx.gas), tracing.BalanceDecreaseGasBuy)
+	output, left, failure := d.evm.Call(signer, tx.to, tx.data, vm.NewGasBudget(tx.gas-min(intrinsic, tx.gas), 0), value)
+
+	used := tx.gas - left.ExecutionGas
+	charged := max(used-min(d.state.GetRefund(), used/params.RefundQuotientEIP3529), floor)
+	d.state.AddBalance(signer, cost(tx.gas-min(charged, tx.gas)), tracing.BalanceIncreaseGasReturn)
+	d.state.AddBalance(d.evm.Context.Coinbase, cost(charged), tracing.BalanceIncreaseRewardTransactionFee)
+	return receipt{machine.Reply{Status: status(failure != nil, charged, tx.gas), Output: output}, d.state.Logs(), charged}, nil
 }
 
 // call makes a call of the set-up, from any account.
 func (d *direct) call(from, to common.Address, data []byte) machine.Reply {
 	d.state.Begin()
+	defer d.state.End()
 	output, left, failure := d.evm.Call(from, to, data, vm.NewGasBudget(setupGas, 0), noValue)
 	return machine.Reply{Status: status(failure != nil, setupGas-left.ExecutionGas, setupGas), Output: output}
 }

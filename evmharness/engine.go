@@ -37,6 +37,8 @@ type Engine struct {
 	located     map[machine.Key][]flat.Location
 	writes      []write
 	laterWrites map[flat.Location]int
+	// private holds, for a slot, the bytes that no getter was found to show.
+	private map[flat.Location]uint32
 
 	// Buffers that each op reuses.
 	plan, inner, outer, echo []byte
@@ -64,6 +66,7 @@ func (t *Target) Open(start *reference.Pool) (*Engine, error) {
 	e := &Engine{
 		world: w, target: t, profile: t.pool.Profile, executor: w.direct, chain: chain{mirror: w.state},
 		time: epoch + uint64(state.Time), poolBalance: balanceSlot(w.pool), located: map[machine.Key][]flat.Location{},
+		private: map[flat.Location]uint32{},
 	}
 	if state.Initialized() {
 		if err := e.load(start); err != nil {
@@ -142,7 +145,7 @@ func (e *Engine) admit(op *reference.Op) error {
 		return fmt.Errorf("%w: the recipient %v is the pool itself", reference.ErrInvalidOp, op.Recipient)
 	case hash == accountCode.Hash:
 		return nil
-	case hash != common.Hash{} || sender == signer || slices.Contains(vm.ActivePrecompiles(e.rules), sender):
+	case e.state.GetCodeSize(sender) > 0 || sender == signer || slices.Contains(vm.ActivePrecompiles(e.rules), sender):
 		return fmt.Errorf("%w: the sender %v is a precompile or one of the harness's own accounts", reference.ErrInvalidOp, op.Sender)
 	}
 	e.state.Install(sender, accountCode)

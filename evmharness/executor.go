@@ -44,6 +44,9 @@ func status(failed bool, used, limit uint64) machine.Status {
 	return machine.Reverted
 }
 
+// gasPrice is every transaction's. The base fee is zero, so all of it goes to the block's producer.
+const gasPrice = params.GWei
+
 // signerKey sends every transaction. It is no secret, and guards nothing.
 var (
 	signerKey = crypto.ToECDSAUnsafe(crypto.Keccak256([]byte("diffharness signer")))

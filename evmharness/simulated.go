@@ -1,6 +1,7 @@
 package evmharness
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,11 +14,14 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/tracing"
 	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/core/vm"
+	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/eth/ethconfig"
 	"github.com/ethereum/go-ethereum/eth/tracers"
 	"github.com/ethereum/go-ethereum/ethclient/simulated"
 	"github.com/ethereum/go-ethereum/node"
 	"github.com/ethereum/go-ethereum/params"
+	"github.com/holiman/uint256"
 
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
 	"github.com/diffharness/diffharness/internal/machine"
@@ -36,7 +40,6 @@ type chain struct {
 	mirror  *flat.State
 	backend *simulated.Backend
 	config  *params.ChainConfig
-	nonce   uint64
 	time    uint64
 	trace   trace
 }
@@ -45,10 +48,18 @@ type chain struct {
 type trace struct {
 	output  []byte
 	written []flat.Location
+	// touched holds the accounts whose balance, nonce or code may have changed.
+	touched []common.Address
+	hashed  [][]byte
 }
 
 func (t *trace) hooks() *tracing.Hooks {
 	inside := false // System calls run before and after a block's transactions.
+	touch := func(address common.Address) {
+		if inside && !slices.Contains(t.touched, address) {
+			t.touched = append(t.touched, address)
+		}
+	}
 	return &tracing.Hooks{
 		OnTxStart: func(*tracing.VMContext, *types.Transaction, common.Address) { *t, inside = trace{}, true },
 		OnTxEnd:   func(*types.Receipt, error) { inside = false },
@@ -62,6 +73,24 @@ func (t *trace) hooks() *tracing.Hooks {
 				t.written = append(t.written, flat.Location{Address: address, Slot: slot})
 			}
 		},
+		OnBalanceChange: func(address common.Address, _, _ *big.Int, _ tracing.BalanceChangeReason) { touch(address) },
+		OnNonceChange:   func(address common.Address, _, _ uint64) { touch(address) },
+		OnOpcodeV2: func(_ uint64, op byte, _, _ tracing.Gas, context tracing.OpContext, _ []byte, _ int, err error) {
+			if inside && err == nil && vm.OpCode(op) == vm.KECCAK256 {
+				t.noteHash(context.StackData(), context.MemoryData())
+			}
+		},
+	}
+}
+
+// noteHash keeps what a KECCAK256 is about to hash, if that is two words.
+func (t *trace) noteHash(stack []machine.Word, memory []byte) {
+	const size = 2 * common.HashLength
+	offset, length := &stack[len(stack)-1], &stack[len(stack)-2]
+	if *length == machine.Uint(size) && offset.LtUint64(uint64(len(memory))) {
+		data := make([]byte, size)
+		copy(data, memory[offset.Uint64():])
+		t.hashed = append(t.hashed, data)
 	}
 }
 
@@ -72,16 +101,14 @@ var tracerDirectory sync.Mutex
 func (c *chain) start(tx transaction) {
 	// Osaka caps a transaction's gas below what a swap over thousands of ticks needs.
 	c.config = rules(tx.gas <= params.MaxTxGas)
-	c.nonce, c.time = 0, epoch
-	alloc := c.mirror.Alloc()
-	alloc[signer] = types.Account{Balance: new(big.Int).Lsh(common.Big1, 200)}
+	c.time = epoch
 
 	tracerDirectory.Lock()
 	defer tracerDirectory.Unlock()
 	const name = "diffharness"
 	tracers.LiveDirectory.Register(name, func(json.RawMessage) (*tracing.Hooks, error) { return c.trace.hooks(), nil })
-	c.backend = simulated.NewBackend(alloc, simulated.WithBlockGasLimit(blockGas), func(_ *node.Config, eth *ethconfig.Config) {
-		eth.Genesis.Config, eth.Genesis.Timestamp = c.config, c.time
+	c.backend = simulated.NewBackend(c.mirror.Alloc(), simulated.WithBlockGasLimit(blockGas), func(_ *node.Config, eth *ethconfig.Config) {
+		eth.Genesis.Config, eth.Genesis.Timestamp, eth.Genesis.BaseFee = c.config, c.time, new(big.Int)
 		eth.VMTrace, eth.RPCTxFeeCap = name, 0
 		// The defaults suit mainnet, and take most of the time to start.
 		eth.DatabaseCache, eth.TrieCleanCache, eth.TrieDirtyCache, eth.SnapshotCache = 0, 0, 4, 0
@@ -119,7 +146,7 @@ func (c *chain) mine(ctx context.Context, tx transaction) (receipt, error) {
 	}
 	c.time += wait + 1
 
-	call := &types.LegacyTx{Nonce: c.nonce, GasPrice: big.NewInt(params.Ether), Gas: tx.gas, To: &tx.to, Data: tx.data}
+	call := &types.LegacyTx{Nonce: c.mirror.GetNonce(signer), GasPrice: big.NewInt(gasPrice), Gas: tx.gas, To: &tx.to, Data: tx.data}
 	if tx.withValue {
 		call.Value = common.Big1
 	}
@@ -131,7 +158,6 @@ func (c *chain) mine(ctx context.Context, tx transaction) (receipt, error) {
 	if err := client.SendTransaction(ctx, signed); err != nil {
 		return receipt{}, err
 	}
-	c.nonce++
 	c.backend.Commit()
 	c.backend.Rollback() // The transaction pool would drop what was mined only later.
 	mined, err := client.TransactionReceipt(ctx, signed.Hash())
@@ -139,14 +165,39 @@ func (c *chain) mine(ctx context.Context, tx transaction) (receipt, error) {
 		return receipt{}, errors.Join(errors.New("the transaction was not mined"), err)
 	}
 
+	if err := c.readBack(ctx); err != nil {
+		return receipt{}, err
+	}
+	failed := mined.Status != types.ReceiptStatusSuccessful
+	return receipt{machine.Reply{Status: status(failed, mined.GasUsed, tx.gas), Output: c.trace.output}, mined.Logs, mined.GasUsed}, nil
+}
+
+// readBack makes the last transaction's changes in the mirror too.
+func (c *chain) readBack(ctx context.Context) error {
+	client := c.backend.Client()
 	c.mirror.Begin()
 	for _, at := range c.trace.written {
 		value, err := client.StorageAt(ctx, at.Address, at.Slot, nil)
 		if err != nil {
-			return receipt{}, err
+			return err
 		}
 		c.mirror.SetState(at.Address, at.Slot, common.BytesToHash(value))
 	}
-	failed := mined.Status != types.ReceiptStatusSuccessful
-	return receipt{machine.Reply{Status: status(failed, mined.GasUsed, tx.gas), Output: c.trace.output}, mined.Logs, mined.GasUsed}, nil
+	for _, address := range c.trace.touched {
+		balance, noBalance := client.BalanceAt(ctx, address, nil)
+		nonce, noNonce := client.NonceAt(ctx, address, nil)
+		code, noCode := client.CodeAt(ctx, address, nil)
+		if err := errors.Join(noBalance, noNonce, noCode); err != nil {
+			return err
+		}
+		c.mirror.SetBalance(address, uint256.MustFromBig(balance))
+		c.mirror.SetNonce(address, nonce, tracing.NonceChangeUnspecified)
+		if !bytes.Equal(code, c.mirror.GetCode(address)) {
+			c.mirror.SetCode(address, code, tracing.CodeChangeUnspecified)
+		}
+	}
+	for _, data := range c.trace.hashed {
+		c.mirror.AddPreimage(crypto.Keccak256Hash(data), data)
+	}
+	return nil
 }

@@ -74,59 +74,6 @@ func (e *Engine) Query(key machine.Key) (machine.Record, error) {
 	return record, err
 }
 
-// write is a change to the pool's storage, with the bytes of it that no Read
-// has yet looked at.
-type write struct {
-	flat.Change
-	unread uint32
-}
-
-// manyWrites is where an index of an op's writes starts to pay.
-const manyWrites = 16
-
-func (e *Engine) noteWrite(c flat.Change) {
-	w := write{Change: c}
-	for i := range c.Before {
-		if c.Before[i] != c.After[i] {
-			w.unread |= 1 << i
-		}
-	}
-	if len(e.writes) >= manyWrites {
-		if e.laterWrites == nil {
-			e.laterWrites = map[flat.Location]int{}
-		}
-		e.laterWrites[c.Location] = len(e.writes)
-	}
-	e.writes = append(e.writes, w)
-}
-
-// account notes that bytes [start, end) of a slot have been looked at.
-func (e *Engine) account(at flat.Location, start, end int) {
-	seen := uint32(uint64(1)<<end - uint64(1)<<start)
-	for i := range min(len(e.writes), manyWrites) {
-		if w := &e.writes[i]; w.Slot == at.Slot && w.Address == at.Address {
-			w.unread &^= seen
-			return
-		}
-	}
-	if i, found := e.laterWrites[at]; found {
-		e.writes[i].unread &^= seen
-	}
-}
-
-// Stray returns a write of the last op that no Read since has looked at.
-func (e *Engine) Stray() (stray machine.Write, found bool) {
-	for i := range e.writes {
-		if w := &e.writes[i]; w.unread != 0 {
-			stray.Slot.SetBytes32(w.Slot[:])
-			stray.Before.SetBytes32(w.Before[:])
-			stray.After.SetBytes32(w.After[:])
-			return stray, true
-		}
-	}
-	return stray, false
-}
-
 // load writes the reference's state into the pool's storage.
 func (e *Engine) load(p *reference.Pool) error {
 	for key := range machine.Keys(p) {

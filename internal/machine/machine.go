@@ -90,7 +90,11 @@ type Transfer struct {
 }
 
 // Write is the change of one storage slot.
-type Write struct{ Slot, Before, After Word }
+type Write struct {
+	Slot, Before, After Word
+	// ShownBy is the call of a getter whose answer it changes, if one was found.
+	ShownBy string
+}
 
 // Word is a value as the ABI holds it: signed ones in two's complement.
 type Word = uint256.Int

@@ -15,8 +15,8 @@ import (
 type Leniency struct {
 	// Reasons lets a call revert with any data where the reference reverts.
 	Reasons bool
-	// ExtraStorage lets an op write where the reference does not. A stray write
-	// to one of the pool's own records is then left for the audit to find.
+	// ExtraStorage lets an op write where the reference does not, but not
+	// to what one of Uniswap's getters shows.
 	ExtraStorage bool
 }
 
@@ -243,11 +243,17 @@ func (c *comparison) record(key machine.Key, read func(machine.Key) (machine.Rec
 // stray must come last: a write is unexpected if nothing before has read it.
 func (c *comparison) stray() {
 	write, found := c.machine.Stray()
-	if !found || c.lenient.ExtraStorage {
+	if !found || c.lenient.ExtraStorage && write.ShownBy == "" {
 		return
 	}
-	if c.wanted(false) && c.row("unexpected write", "storage slot "+write.Slot.Hex(), write.Before.Hex()+" (no write)", write.After.Hex()) {
+	part := "unexpected write"
+	if write.ShownBy != "" {
+		part = "write to another record"
+	}
+	if c.wanted(false) && c.row(part, "storage slot "+write.Slot.Hex(), write.Before.Hex()+" (no write)", write.After.Hex()) {
 		c.explain.Stray = new(write)
-		c.explain.Detail = "If the fork keeps state of its own there, pass --allow-extra-storage."
+		if c.explain.Detail = "If the fork keeps state of its own there, pass --allow-extra-storage."; write.ShownBy != "" {
+			c.explain.Detail = "It changes what " + write.ShownBy + " returns, so it is not the fork's own storage."
+		}
 	}
 }

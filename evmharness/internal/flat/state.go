@@ -1,12 +1,17 @@
 // Package flat is the state behind go-ethereum's EVM, as plain maps and an
-// undo log: no trie, no hashing and no ether. Gas comes out as on a real
+// undo log: no trie and no hashing. Gas comes out as on a real
 // chain, since warm slots, committed values and refunds are all tracked.
 package flat
 
 import (
+	"encoding/binary"
+	"math"
+
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/tracing"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/holiman/uint256"
 )
 
 // State implements vm.StateDB. It is not safe for concurrent use.
@@ -26,6 +31,8 @@ type State struct {
 	logs      []*types.Log
 	refund    uint64
 	transient map[Location]common.Hash
+	destroyed []*account
+	preimages []Preimage
 
 	reads *[]Location
 }
@@ -40,9 +47,12 @@ type account struct {
 	address         common.Address
 	code            Code
 	nonce           uint64
+	balance         uint256.Int
 	storage         map[common.Hash]*cell
 	warmIn, builtIn uint64
 }
+
+func (a *account) empty() bool { return len(a.code.Bytes) == 0 && a.nonce == 0 && a.balance.IsZero() }
 
 type cell struct {
 	owner *account
@@ -69,15 +79,46 @@ func New() *State {
 // Begin starts a transaction, in which the given accounts are warm.
 func (s *State) Begin(warm ...common.Address) {
 	s.tx++
-	s.written, s.logs, s.refund = s.written[:0], s.logs[:0], 0
-	clear(s.transient)
+	s.written, s.logs, s.preimages, s.refund = s.written[:0], s.logs[:0], s.preimages[:0], 0
 	if len(s.saved) == 0 {
 		s.undo = s.undo[:0]
 	}
 	for _, address := range warm {
-		s.account(address).warmIn = s.tx
+		a := s.account(address)
+		a.warmIn = max(a.warmIn, s.tx)
 	}
 }
+
+// KeepWarm makes accounts warm in every transaction.
+func (s *State) KeepWarm(addresses ...common.Address) {
+	for _, address := range addresses {
+		s.account(address).warmIn = math.MaxUint64
+	}
+}
+
+// End drops what does not outlive a transaction: transient storage, and the
+// contracts that have destroyed themselves. Its logs and changes can still be read.
+func (s *State) End() {
+	clear(s.transient)
+	for _, a := range s.destroyed {
+		s.SetCode(a.address, nil, tracing.CodeChangeSelfDestruct)
+		s.SetNonce(a.address, 0, tracing.NonceChangeSelfdestruct)
+		s.SetBalance(a.address, new(uint256.Int))
+		for slot := range a.storage {
+			s.SetState(a.address, slot, common.Hash{})
+		}
+	}
+	s.destroyed = s.destroyed[:0]
+}
+
+// Preimage is two words that a contract has hashed, as it does to find an entry of a mapping.
+type Preimage struct {
+	Hash  common.Hash
+	Words [2]common.Hash
+}
+
+// Preimages returns the transaction's preimages.
+func (s *State) Preimages() []Preimage { return s.preimages }
 
 // Push saves the state, between transactions.
 func (s *State) Push() { s.saved = append(s.saved, s.Snapshot()) }
@@ -122,11 +163,11 @@ func (s *State) Peek(address common.Address, slot common.Hash) common.Hash {
 	return common.Hash{}
 }
 
-// Alloc returns the contracts and their storage as a genesis allocation.
+// Alloc returns the accounts as a genesis allocation.
 func (s *State) Alloc() types.GenesisAlloc {
 	alloc := types.GenesisAlloc{}
 	for address, a := range s.accounts {
-		if len(a.code.Bytes) == 0 {
+		if a.empty() {
 			continue
 		}
 		storage := make(map[common.Hash]common.Hash, len(a.storage))
@@ -135,7 +176,7 @@ func (s *State) Alloc() types.GenesisAlloc {
 				storage[slot] = c.value
 			}
 		}
-		alloc[address] = types.Account{Code: a.code.Bytes, Nonce: a.nonce, Storage: storage, Balance: common.Big0}
+		alloc[address] = types.Account{Code: a.code.Bytes, Nonce: a.nonce, Storage: storage, Balance: a.balance.ToBig()}
 	}
 	return alloc
 }
@@ -188,6 +229,8 @@ const (
 	cellWarmed
 	cellWritten
 	accountWarmed
+	balanceSet
+	nonceSet
 	logAdded
 	other
 )
@@ -210,6 +253,10 @@ func (s *State) RevertToSnapshot(snapshot int) {
 			c.cell.value = c.previous
 		case accountWarmed:
 			c.account.warmIn = 0
+		case balanceSet:
+			c.account.balance.SetBytes32(c.previous[:])
+		case nonceSet:
+			c.account.nonce = binary.BigEndian.Uint64(c.previous[:])
 		case logAdded:
 			// Pop passes the logs of earlier transactions too, which are gone.
 			s.logs = s.logs[:max(len(s.logs)-1, 0)]

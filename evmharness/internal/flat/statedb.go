@@ -3,6 +3,9 @@
 package flat
 
 import (
+	"encoding/binary"
+	"slices"
+
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/state"
 	"github.com/ethereum/go-ethereum/core/stateless"
@@ -50,21 +53,25 @@ func (s *State) GetTransientState(address common.Address, slot common.Hash) comm
 func (s *State) SetTransientState(address common.Address, slot, value common.Hash) {
 	at := Location{address, slot}
 	previous := s.transient[at]
-	s.onRevert(func() { s.transient[at] = previous })
+	s.onRevert(func() {
+		if len(s.transient) > 0 { // Pop passes the writes of transactions that have ended too.
+			s.transient[at] = previous
+		}
+	})
 	s.transient[at] = value
 }
 
 func (s *State) AddressInAccessList(address common.Address) bool {
-	return s.account(address).warmIn == s.tx
+	return s.account(address).warmIn >= s.tx
 }
 
 func (s *State) SlotInAccessList(address common.Address, slot common.Hash) (addressWarm, slotWarm bool) {
 	c := s.cell(address, slot)
-	return c.owner.warmIn == s.tx, c.warmIn == s.tx
+	return c.owner.warmIn >= s.tx, c.warmIn == s.tx
 }
 
 func (s *State) AddAddressToAccessList(address common.Address) {
-	if a := s.account(address); a.warmIn != s.tx {
+	if a := s.account(address); a.warmIn < s.tx {
 		a.warmIn = s.tx
 		s.undo = append(s.undo, change{kind: accountWarmed, account: a})
 	}
@@ -96,7 +103,13 @@ func (s *State) GetCode(address common.Address) []byte  { return s.account(addre
 func (s *State) GetCodeSize(address common.Address) int { return len(s.GetCode(address)) }
 
 func (s *State) GetCodeHash(address common.Address) common.Hash {
-	return s.account(address).code.Hash
+	switch a := s.account(address); {
+	case len(a.code.Bytes) > 0:
+		return a.code.Hash
+	case a.empty():
+		return common.Hash{}
+	}
+	return types.EmptyCodeHash
 }
 
 func (s *State) SetCode(address common.Address, code []byte, _ tracing.CodeChangeReason) []byte {
@@ -111,40 +124,66 @@ func (s *State) GetNonce(address common.Address) uint64 { return s.account(addre
 
 func (s *State) SetNonce(address common.Address, nonce uint64, _ tracing.NonceChangeReason) {
 	a := s.account(address)
-	previous := a.nonce
-	s.onRevert(func() { a.nonce = previous })
-	a.nonce = nonce
+	undo := change{kind: nonceSet, account: a}
+	binary.BigEndian.PutUint64(undo.previous[:], a.nonce)
+	s.undo, a.nonce = append(s.undo, undo), nonce
 }
 
-func (s *State) Empty(address common.Address) bool {
-	a := s.account(address)
-	return len(a.code.Bytes) == 0 && a.nonce == 0
-}
-
+func (s *State) Empty(address common.Address) bool         { return s.account(address).empty() }
 func (s *State) Exist(address common.Address) bool         { return !s.Empty(address) }
 func (s *State) CreateContract(address common.Address)     { s.account(address).builtIn = s.tx }
 func (s *State) IsNewContract(address common.Address) bool { return s.account(address).builtIn == s.tx }
 
-// Ether, self-destruction and proofs play no part in a pool.
-
-func (*State) GetBalance(common.Address) *uint256.Int { return new(uint256.Int) }
-
-func (*State) AddBalance(common.Address, *uint256.Int, tracing.BalanceChangeReason) uint256.Int {
-	return uint256.Int{}
+func (s *State) GetBalance(address common.Address) *uint256.Int {
+	return new(s.account(address).balance)
 }
 
-func (*State) SubBalance(common.Address, *uint256.Int, tracing.BalanceChangeReason) uint256.Int {
-	return uint256.Int{}
+// SetBalance sets an account's ether.
+func (s *State) SetBalance(address common.Address, balance *uint256.Int) {
+	if a := s.account(address); a.balance != *balance {
+		s.undo = append(s.undo, change{kind: balanceSet, account: a, previous: a.balance.Bytes32()})
+		a.balance = *balance
+	}
 }
+
+func (s *State) AddBalance(address common.Address, amount *uint256.Int, _ tracing.BalanceChangeReason) uint256.Int {
+	previous := s.account(address).balance
+	s.SetBalance(address, new(uint256.Int).Add(&previous, amount))
+	return previous
+}
+
+func (s *State) SubBalance(address common.Address, amount *uint256.Int, _ tracing.BalanceChangeReason) uint256.Int {
+	previous := s.account(address).balance
+	s.SetBalance(address, new(uint256.Int).Sub(&previous, amount))
+	return previous
+}
+
+func (s *State) SelfDestruct(address common.Address) {
+	before := len(s.destroyed)
+	s.onRevert(func() { s.destroyed = s.destroyed[:min(before, len(s.destroyed))] })
+	s.destroyed = append(s.destroyed, s.account(address))
+}
+
+func (s *State) HasSelfDestructed(address common.Address) bool {
+	return slices.Contains(s.destroyed, s.account(address))
+}
+
+// maxPreimages bounds what an endless loop, or getters between transactions, can pile up.
+const maxPreimages = 1 << 16
+
+func (s *State) AddPreimage(hash common.Hash, data []byte) {
+	if len(data) == 2*common.HashLength && len(s.preimages) < maxPreimages {
+		s.preimages = append(s.preimages, Preimage{hash, [2]common.Hash{common.Hash(data), common.Hash(data[common.HashLength:])}})
+	}
+}
+
+// Proofs and block-level bookkeeping play no part here.
 
 func (*State) Prepare(params.Rules, common.Address, common.Address, *common.Address, []common.Address, types.AccessList) {
 }
 
 func (*State) CreateAccount(common.Address)                           {}
-func (*State) SelfDestruct(common.Address)                            {}
-func (*State) HasSelfDestructed(common.Address) bool                  { return false }
 func (*State) Touch(common.Address)                                   {}
-func (*State) AddPreimage(common.Hash, []byte)                        {}
 func (*State) Witness() *stateless.Witness                            { return nil }
 func (*State) AccessEvents() *state.AccessEvents                      { return nil }
 func (*State) Finalise(params.Rules) *bal.ConstructionBlockAccessList { return nil }
