@@ -78,6 +78,12 @@ func (s Store) Pool(ctx context.Context, profile reference.Profile) (*Pool, erro
 	return &Pool{Name: uniswapV3.String(), Creation: creation, Factory: factory}, nil
 }
 
+// Pinned reports whether the pool's code is one of the canonical ones.
+func (p *Pool) Pinned() bool {
+	hash := p.Hash().Hex()
+	return hash == uniswapPool.keccak || hash == pancakePool.keccak
+}
+
 // Pair returns the creation code of Uniswap v2's pair.
 func (s Store) Pair(ctx context.Context) ([]byte, error) { return s.code(ctx, uniswapPair) }
 

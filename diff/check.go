@@ -41,16 +41,21 @@ func check(ctx context.Context, pool *fixtures.Pool, code *contracts.Pool, searc
 	if err != nil {
 		return nil, err
 	}
-	b := checkBudget.scaled(o)
-	tree, err := search.tree(b, subject)
+	err = checkBudget.stages(r, plan, func(b stage) error {
+		tree, err := search.tree(b, subject)
+		if err != nil {
+			return err
+		}
+		if len(pool.Steps) > 0 {
+			plan.Files("file's ops", []*fixtures.Pool{pool}, subject)
+		}
+		plan.Enumerate([]*suite.Subject{subject}, tree, checkSamples)
+		plan.Generate(search.generation(b, subject))
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	if len(pool.Steps) > 0 {
-		plan.Files("file's ops", []*fixtures.Pool{pool}, subject)
-	}
-	plan.Enumerate([]*suite.Subject{subject}, tree, checkSamples)
-	plan.Generate(search.generation(r, b, subject))
 	return o.execute(ctx, r, plan, true)
 }
 
@@ -83,16 +88,27 @@ func Run(ctx context.Context, pools []*fixtures.Pool, o Options) (*Report, error
 		if err != nil {
 			return nil, err
 		}
-		plan := suite.NewPlan("run", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
-		var subject *suite.Subject
-		if len(pools) == 1 {
-			if subject, err = plan.Add(pools[0]); err != nil {
-				return nil, err
-			}
+		plan, err := o.runPlan(r, pools)
+		if err != nil {
+			return nil, err
 		}
-		plan.Files("files' ops", pools, subject)
 		return o.execute(ctx, r, plan, false)
 	})
+}
+
+func (o *Options) runPlan(r *suite.Runner, pools []*fixtures.Pool) (plan *suite.Plan, err error) {
+	plan = suite.NewPlan("run", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
+	var subject *suite.Subject
+	if len(pools) == 1 {
+		if subject, err = plan.Add(pools[0]); err != nil {
+			return nil, err
+		}
+	}
+	if r.Simulator != nil {
+		plan.TurnToSimulator()
+	}
+	plan.Files("files' ops", pools, subject)
+	return plan, nil
 }
 
 // familyOf returns the family whose canonical code the pools are to run on.

@@ -31,7 +31,7 @@ func Gate(ctx context.Context, s Suite, o Options) (*Report, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.Cover = r.Simulator == nil && suite.Engine(o.Engine) != suite.Simulated
+		r.Cover = checksBytecode(r) && suite.Engine(o.Engine) != suite.Simulated
 		plan, err := s.plan(r, &o)
 		if err != nil {
 			return nil, err
@@ -45,11 +45,6 @@ func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
 		return nil, err
 	}
 	plan := suite.NewPlan("gate", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
-	plan.Files("regressions", s.Regressions, nil)
-	if !s.NoCases {
-		plan.Files("known cases", cases(plan.Profile), nil)
-	}
-	plan.Corners(generate.Edges(plan.Profile))
 	var subjects []*suite.Subject
 	for _, pool := range fixtures.Builtin() {
 		subject, err := plan.Add(pool)
@@ -58,21 +53,28 @@ func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
 		}
 		subjects = append(subjects, subject)
 	}
+	return plan, gateBudget.stages(r, plan, func(b stage) error {
+		plan.Files("regressions", s.Regressions, nil)
+		if s.NoCases {
+			plan.LeaveOut("known cases", "--no-cases")
+		} else {
+			plan.Cases("known cases", cases(plan.Profile))
+		}
+		plan.Corners(generate.Edges(plan.Profile))
 
-	b := gateBudget.scaled(o)
-	generation := s.generation(r, b, subjects...)
-	generation.Fresh, generation.Aged = true, len(r.Target.ReadsByGetter()) == 0 && r.Simulator == nil
-	if len(r.Target.ReadsByGetter()) > 0 {
-		plan.Note("Pools whose counters are about to wrap were left out: their state can only be written to storage.")
-	}
-	plan.Generate(generation)
+		generation := s.generation(b, subjects...)
+		generation.Fresh, generation.Aged = true, len(r.Target.ReadsByGetter()) == 0 && b.simulator == nil
+		if len(r.Target.ReadsByGetter()) > 0 {
+			plan.Note("Pools whose counters are about to wrap were left out: their state can only be written to storage.")
+		}
+		plan.Generate(generation)
 
-	tree, err := s.tree(b, subjects[0])
-	if err != nil {
-		return nil, err
-	}
-	plan.Enumerate(subjects, tree, len(subjects))
-	return plan, nil
+		tree, err := s.tree(b, subjects[0])
+		if err == nil {
+			plan.Enumerate(subjects, tree, len(subjects))
+		}
+		return err
+	})
 }
 
 // cases returns the built-in cases, whose expected values are without a protocol fee.

@@ -20,7 +20,6 @@ import (
 
 	"github.com/diffharness/diffharness/contracts"
 	"github.com/diffharness/diffharness/diff/internal/adapter"
-	"github.com/diffharness/diffharness/diff/internal/finding"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/suite"
@@ -79,20 +78,29 @@ func (o *Options) validate() error {
 		return errors.New("the adapter's timeout is negative")
 	case o.Adapter != "" && o.Simulator != nil:
 		return errors.New("an adapter and a simulator cannot be judged in one run")
-	case o.Tolerance != "" && o.Adapter == "" && o.Simulator == nil:
+	case o.Tolerance != "" && !o.hasSimulator():
 		return errors.New("a tolerance is for a simulator, with --adapter; bytecode is always held to the wei")
 	}
 	return nil
 }
 
+// family returns the family whose canonical pool Contracts names, unless it names a file.
+func (o *Options) family(fallback reference.Profile) (reference.Profile, bool) {
+	named, isName := map[string]reference.Profile{"": fallback, "uniswap": reference.Uniswap, "pancakeswap": reference.PancakeSwap}[o.Contracts]
+	info, err := os.Stat(o.Contracts)
+	return named, isName && (err != nil || info.IsDir())
+}
+
 // code returns the pool that Contracts names, or else a family's canonical one.
 func (o *Options) code(ctx context.Context, family reference.Profile) (*contracts.Pool, error) {
-	named, isName := map[string]reference.Profile{"": family, "uniswap": reference.Uniswap, "pancakeswap": reference.PancakeSwap}[o.Contracts]
-	if info, err := os.Stat(o.Contracts); isName && (err != nil || info.IsDir()) {
+	if named, isName := o.family(family); isName {
 		return o.store().Pool(ctx, named)
 	}
 	return contracts.Load(o.Contracts)
 }
+
+// hasSimulator reports whether there is a simulator to judge.
+func (o *Options) hasSimulator() bool { return o.Adapter != "" || o.Simulator != nil }
 
 // runner prepares to run on the given code or, if that is nil, on what code returns.
 func (o *Options) runner(ctx context.Context, code *contracts.Pool, family reference.Profile) (r *suite.Runner, err error) {
@@ -135,31 +143,12 @@ func (o *Options) invite(ctx context.Context, r *suite.Runner) error {
 	default:
 		return nil
 	}
-	r.Simulator = &report.Simulator{Name: declared.Name, Supports: declared.Supports, Returns: declared.Returns, Tolerance: tolerance.String()}
+	r.Simulator = &report.Simulator{Name: declared.Name, Supports: declared.Supports, Returns: declared.Returns, Tolerance: tolerance.String(), Undeclared: declared.Optional}
+	r.Adapter = o.Adapter
 	r.NewGuest = func() lockstep.Guest {
 		return &adapter.Judge{Declaration: declared, Simulator: connect(), Tolerance: tolerance}
 	}
 	return nil
-}
-
-// writer returns what saves reproducers, with the flags that replay them.
-func (o *Options) writer(r *suite.Runner) *finding.Writer {
-	w := &finding.Writer{Dir: o.out(), Target: r.Target, Lenient: r.Lenient}
-	for _, flag := range [][2]string{{"--contracts", o.Contracts}, {"--adapter", o.Adapter}, {"--tolerance", o.Tolerance}} {
-		if flag[1] != "" {
-			w.Flags = append(w.Flags, flag[:]...)
-		}
-	}
-	if o.AdapterTimeout != 0 && o.AdapterTimeout != adapter.DefaultTimeout {
-		w.Flags = append(w.Flags, "--adapter-timeout", o.AdapterTimeout.String())
-	}
-	if o.IgnoreRevertReasons {
-		w.Flags = append(w.Flags, "--ignore-revert-reasons")
-	}
-	if o.AllowExtraStorage {
-		w.Flags = append(w.Flags, "--allow-extra-storage")
-	}
-	return w
 }
 
 // execute runs a plan, and makes findings of what fails.

@@ -23,7 +23,7 @@ const (
 	Pass = Verdict(verdict.Pass)
 	// Fail: a divergence or a broken property.
 	Fail = Verdict(verdict.Fail)
-	// Inconclusive: the run was cut short, or compared nothing.
+	// Inconclusive: nothing diverged, but something that was asked for was not checked.
 	Inconclusive = Verdict(verdict.Inconclusive)
 )
 
@@ -48,6 +48,9 @@ func (r *Report) Findings() []Finding {
 	}
 	return findings
 }
+
+// Note adds a line for the report's reader.
+func (r *Report) Note(note string) { r.r.Note(note) }
 
 // WriteText writes the report for a reader, with or without a terminal's colours.
 func (r *Report) WriteText(w io.Writer, colour bool) error { return r.r.WriteText(w, colour) }

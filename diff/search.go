@@ -7,6 +7,7 @@ import (
 
 	"github.com/diffharness/diffharness/diff/internal/explore"
 	"github.com/diffharness/diffharness/diff/internal/generate"
+	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/suite"
 )
 
@@ -37,16 +38,32 @@ type budget struct {
 	swaps float64
 }
 
-// scaled returns the budget for a run that is slowed by its engine or a simulator.
-func (b budget) scaled(o *Options) budget {
-	switch {
-	case suite.Engine(o.Engine) == suite.Simulated:
-		return budget{b.steps / 250, b.swaps / 2000}
-	case o.Adapter != "" || o.Simulator != nil:
-		return budget{b.steps / 16, b.swaps / 20}
-	}
-	return b
+// stage is the part of a search that is for one subject.
+type stage struct {
+	budget
+	// simulator is nil for the bytecode's.
+	simulator *report.Simulator
 }
+
+// stages calls add for each subject of a run, to add its phases to the plan.
+// The bytecode comes first, and gets all that it would get without a
+// simulator; but one of the pinned pools is then the measure, not a subject.
+func (b budget) stages(r *suite.Runner, plan *suite.Plan, add func(stage) error) error {
+	slowed := budget{b.steps / 16, b.swaps / 20}
+	if plan.Engine == suite.Simulated {
+		b = budget{b.steps / 250, b.swaps / 2000}
+		slowed = b
+	}
+	if checksBytecode(r) {
+		if err := add(stage{budget: b}); err != nil || r.Simulator == nil {
+			return err
+		}
+	}
+	plan.TurnToSimulator()
+	return add(stage{slowed, r.Simulator})
+}
+
+func checksBytecode(r *suite.Runner) bool { return r.Simulator == nil || !r.Target.Pool().Pinned() }
 
 // apply checks the search, and tells the runner its part of it.
 func (s Search) apply(r *suite.Runner) error {
@@ -65,19 +82,19 @@ func (s Search) apply(r *suite.Runner) error {
 }
 
 // generation returns the phase of random ops.
-func (s Search) generation(r *suite.Runner, b budget, subjects ...*suite.Subject) suite.Generation {
+func (s Search) generation(b stage, subjects ...*suite.Subject) suite.Generation {
 	g := suite.Generation{Subjects: subjects, Steps: max(s.Steps, 0)}
 	if s.Steps == 0 {
 		g.Steps = b.steps
 	}
-	if r.Simulator != nil {
-		g.Focus = generate.Trading
+	if b.simulator != nil {
+		g.Focus, g.Favoured = generate.Trading, generate.SeldomTraded(b.simulator.Supports)
 	}
 	return g
 }
 
 // tree returns the sequences to enumerate on a subject.
-func (s Search) tree(b budget, subject *suite.Subject) (explore.Tree, error) {
+func (s Search) tree(b stage, subject *suite.Subject) (explore.Tree, error) {
 	if s.Depth == 0 {
 		return subject.TreeWithin(b.swaps), nil
 	}

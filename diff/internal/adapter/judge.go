@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
-	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/fixtures"
@@ -23,6 +22,8 @@ type Declaration struct {
 	Supports, Returns []string
 	// Optional lets an answer leave out fields.
 	Optional bool
+	// KeepsState is set if it carries on from its own last answer.
+	KeepsState bool
 }
 
 func (d *Declaration) supports(ability string) bool { return slices.Contains(d.Supports, ability) }
@@ -64,6 +65,21 @@ type Judge struct {
 
 	// reached is the pool that the simulator's last answer led to, if it was right.
 	reached reference.Pool
+	// unseen holds the abilities of the ops on the way there that had no field
+	// to compare, and counted is where they are to be counted once one has.
+	unseen  []string
+	counted *lockstep.GuestStats
+	// asked is only appended to, since divergences share it.
+	asked []lockstep.Question
+}
+
+// maxAsked is how many questions are sure to be remembered for a reproducer.
+const maxAsked = 4096
+
+// Close ends the simulator's process, and forgets what that has been told.
+func (j *Judge) Close() {
+	j.Simulator.Close()
+	j.reached, j.unseen, j.asked = reference.Pool{}, nil, nil
 }
 
 // Judge holds the simulator against one transition.
@@ -73,12 +89,25 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 		stats.Unsupported++
 		return nil, nil
 	}
-	answer, err := j.Answer(&t.Before, &op, j.reached == t.Before)
-	j.reached = reference.Pool{}
-	d := &lockstep.Divergence{Source: lockstep.Simulator}
+	shown, inStep, unseen := abilitiesOf(t), j.reached == t.Before, j.unseen
+	for _, ability := range shown {
+		stats.Try(ability, lockstep.Trial{Offered: 1})
+	}
+	if !inStep || stats != j.counted {
+		unseen = nil
+	}
+	if len(j.asked) == 2*maxAsked {
+		j.asked = slices.Clone(j.asked[maxAsked:])
+	}
+	j.asked = append(j.asked, lockstep.Question{Pool: t.Before, Op: t.Op, Follows: inStep})
+	j.reached, j.unseen, j.counted = reference.Pool{}, nil, stats
+
+	answer, err := j.Answer(&t.Before, &op, inStep)
+	d := &lockstep.Divergence{Source: lockstep.Simulator, Asked: j.asked}
 	if breakdown, ok := errors.AsType[*Breakdown](err); ok {
 		d.Row = lockstep.Row{Field: "outcome", Want: "an answer", Got: breakdown.Message}
 		d.Topic, d.Rows, d.Detail, d.Costly = op.Kind.String()+": "+breakdown.What, []lockstep.Row{d.Row}, breakdown.Detail, breakdown.Costly
+		j.asked = nil // The process has gone.
 		return d, nil
 	}
 	if err != nil {
@@ -93,9 +122,17 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("%w: %w, in its answer to %s", lockstep.ErrGuest, err, fixtures.Describe(&op))
+	case len(d.Rows) == 0 && j.KeepsState && op.Kind != reference.Swap:
+		j.reached, j.unseen = t.After, append(unseen, shown...)
+		return nil, nil
 	case len(d.Rows) == 0:
 		stats.Decline("nothing to compare", 1)
 		return nil, nil
+	case t.Result.Err == nil:
+		shown, unseen = append(shown, unseen...), nil
+	}
+	for _, ability := range shown {
+		stats.Try(ability, lockstep.Trial{Compared: 1})
 	}
 	if stats.Compared++; d.Topic != "" {
 		// Many different mistakes show in the amounts; few in any other field alone.
@@ -107,7 +144,7 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 		return d, nil
 	}
 	if exact {
-		j.reached = t.After
+		j.reached, j.unseen = t.After, unseen
 	} else {
 		stats.Inexact++
 	}
@@ -136,90 +173,21 @@ func (j *Judge) question(t *machine.Transition) (reference.Op, bool) {
 	return op, j.supports("exactInput")
 }
 
-// compare fills d, whose Topic stays empty if the answer is acceptable, and
-// reports whether it is exact.
-func (j *Judge) compare(t *machine.Transition, answer *Answer, d *lockstep.Divergence, stats *lockstep.GuestStats) (exact bool, err error) {
-	add := func(topic string, row lockstep.Row, wrong bool) {
-		if d.Rows = append(d.Rows, row); wrong && d.Topic == "" {
-			d.Topic, d.Row = topic, row
-		}
+// abilitiesOf returns what a right answer about a transition shows that a simulator can do.
+func abilitiesOf(t *machine.Transition) []string {
+	op := &t.Op
+	switch {
+	case t.Result.Err != nil:
+		return []string{"reverts"}
+	case op.Kind != reference.Swap:
+		return []string{op.Kind.String()}
 	}
-	if t.Result.Err != nil || answer.Reverted {
-		row := lockstep.Row{Field: "outcome", Want: "success", Got: "success"}
-		if t.Result.Err != nil {
-			row.Want = t.Result.Err.Error()
-		}
-		if answer.Reverted {
-			row.Got = reference.Revert(fmt.Sprintf("%.200s", answer.Reason)).Error()
-		}
-		if t.Result.Err != nil && answer.Reverted && !slices.Contains(j.Returns, "revert") {
-			row.Got = row.Want
-		}
-		add("outcome", row, row.Differs())
-		return true, nil
+	abilities := []string{"exactInput"}
+	if op.AmountSpecified.Sign() < 0 {
+		abilities[0] = "exactOutput"
 	}
-
-	exact, overquoted := true, false
-	for _, name := range j.Returns {
-		want, favour, applies := truth(name, t)
-		got, given := answer.Values[name]
-		switch {
-		case !applies, !given && j.Optional, favour == 0 && !j.Tolerance.Exact():
-			continue
-		case !given:
-			return false, fmt.Errorf("%q is declared but missing", name)
-		}
-		stats.Field(name, 1)
-		row := lockstep.Row{Field: name, Want: list(want), Got: list(got)}
-		wrong := row.Differs()
-		if exact = exact && !wrong; wrong && favour != 0 && len(got) == 1 {
-			excess := new(big.Int).Sub(got[0], want[0])
-			overquoted = overquoted || excess.Sign() == favour
-			wei, basisPoints := measure(excess, want[0])
-			stats.WorstWei, stats.WorstBasisPoints = max(stats.WorstWei, wei), max(stats.WorstBasisPoints, basisPoints)
-			wrong = !j.Tolerance.allows(excess, want[0])
-		}
-		if favour != 0 || name == "sqrtPriceX96" {
-			add(amountsOrPrice, row, wrong)
-		} else {
-			add(name, row, wrong)
-		}
+	if op.SqrtPriceX96 != reference.WidestLimit(op.ZeroForOne) && t.After.State().SqrtPriceX96 == op.SqrtPriceX96 {
+		abilities = append(abilities, "priceLimit")
 	}
-	if overquoted {
-		stats.Overquotes++
-	}
-	return exact, nil
-}
-
-// amountsOrPrice is one topic: a rounding shows now in the one, now in the other.
-const amountsOrPrice = "amounts or price"
-
-// swapFields are the fields that a simulator may return besides a pool file's.
-var swapFields = []string{"quote", "amountIn", "amountOut"}
-
-// truth returns a field's right value. For an amount of tokens, favour is the
-// sign of an error that favours the caller; for other fields it is 0.
-func truth(name string, t *machine.Transition) (want []*big.Int, favour int, applies bool) {
-	if !slices.Contains(swapFields, name) {
-		want, applies = fixtures.Value(name, &t.Op, &t.After, &t.Result)
-		if name == "amount0" || name == "amount1" {
-			if favour = 1; t.Op.Kind == reference.Swap || t.Op.Kind == reference.Mint {
-				favour = -1
-			}
-		}
-		return want, favour, applies
-	}
-	in, out := t.Op.Tokens()
-	if name == "amountIn" || name == "quote" && t.Op.AmountSpecified.Sign() < 0 {
-		return []*big.Int{t.Result.Amount[in].Big()}, -1, t.Op.Kind == reference.Swap
-	}
-	return []*big.Int{t.Result.Amount[out].Neg().Big()}, 1, t.Op.Kind == reference.Swap
-}
-
-func list(values []*big.Int) string {
-	texts := make([]string, len(values))
-	for i, value := range values {
-		texts[i] = value.String()
-	}
-	return strings.Join(texts, ", ")
+	return abilities
 }

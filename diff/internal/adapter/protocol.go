@@ -68,6 +68,7 @@ func parseGreeting(line []byte) (greeting, error) {
 	}
 	state := text("state", "quote")
 	g := greeting{Declaration{Name: fmt.Sprintf("%.100s", text("name", "adapter"))}, state == "full", text("keeps", "nothing")}
+	g.KeepsState = g.keeps == "state"
 	var badSupports, badReturns error
 	g.Supports, badSupports = choices("supports", reply["supports"], report.Abilities)
 	g.Returns, badReturns = choices("returns", reply["returns"], slices.Concat(swapFields, fixtures.Fields(), []string{"revert"}))
@@ -103,21 +104,27 @@ func choices(key string, n *jsontree.Node, known []string) (chosen []string, err
 
 var booleans = map[string]string{"true": "1", "false": "0"}
 
+// raised reports whether a reply has a key that stands in place of an answer.
+// Serializers often write such a key as false when it does not apply.
+func raised(n *jsontree.Node) bool { return n != nil && !strings.EqualFold(n.Text, "false") }
+
 func parseAnswer(line []byte, id int, returns []string) (Answer, error) {
 	reply, err := members(line, id)
 	if err != nil {
 		return Answer{}, err
 	}
-	if n := reply["decline"]; n != nil {
+	// An empty reason beside values is a struct's unset field, not a refusal.
+	hasValues := slices.ContainsFunc(returns, func(name string) bool { return name != "revert" && reply[name] != nil })
+	if n := reply["decline"]; raised(n) && (n.Text != "" || n.Kind != jsontree.Scalar || !hasValues) {
 		return Answer{Declined: cmp.Or(n.Text, "no reason given")}, nil
 	}
-	if n := reply["revert"]; n != nil {
+	if n := reply["revert"]; raised(n) {
 		return Answer{Reverted: true, Reason: n.Text}, nil
 	}
 	answer := Answer{Values: map[string][]*big.Int{}}
 	for _, name := range returns {
 		n := reply[name]
-		if n == nil {
+		if n == nil || name == "revert" {
 			continue
 		}
 		elements := n.Children

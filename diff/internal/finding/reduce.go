@@ -7,27 +7,36 @@ import (
 
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/shrink"
+	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
 )
 
 // The most candidates to try for a failure, by what one costs.
-const budget, simulatedBudget, costlyBudget = 4000, 100, 120
+const budget, slowBudget, costlyBudget = 4000, 100, 120
+
+// Shrinks reports whether a failure has simpler cases. It has none if it is about one very file or log.
+func Shrinks(f *lockstep.Failure) bool {
+	return f.Source != lockstep.Expectation && f.Source != lockstep.Chain
+}
 
 // Reduce returns the simplest failure of f's kind that shrinking finds.
 func Reduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, simulated bool) *lockstep.Failure {
-	if f.Source == lockstep.Expectation || f.Source == lockstep.Chain {
-		return f // It is about this very file.
-	}
-	options := shrink.Options{Profile: rig.Target.Pool().Profile, Budget: budget, AllowHistory: f.Source == lockstep.Simulator}
+	return reduce(ctx, f, rig.Target, simulated, func(f *lockstep.Failure, candidate *fixtures.Pool) *lockstep.Failure {
+		return Reproduce(ctx, rig, f, candidate, simulated)
+	})
+}
+
+func reduce(ctx context.Context, f *lockstep.Failure, target *evmharness.Target, slow bool, try func(*lockstep.Failure, *fixtures.Pool) *lockstep.Failure) *lockstep.Failure {
+	options := shrink.Options{Profile: target.Pool().Profile, Budget: budget, AllowHistory: f.Source == lockstep.Simulator}
 	switch {
 	case f.Costly:
 		options.Budget = costlyBudget
-	case simulated:
-		options.Budget = simulatedBudget
+	case slow:
+		options.Budget = slowBudget
 	}
 	best := f
 	shrink.Shrink(ctx, f.Scenario.With(f.Scenario.Ops()), options, func(candidate *fixtures.Pool) *fixtures.Pool {
-		again := Reproduce(ctx, rig, best, candidate, simulated)
+		again := try(best, candidate)
 		if again == nil {
 			return nil
 		}

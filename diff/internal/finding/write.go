@@ -1,7 +1,8 @@
 package finding
 
 import (
-	"cmp"
+	"bytes"
+	"context"
 	"crypto/sha256"
 	"fmt"
 	"path/filepath"
@@ -14,87 +15,85 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/internal/number"
+	"github.com/diffharness/diffharness/internal/atomicfile"
 )
 
 // Writer saves what reproduces a failure.
 type Writer struct {
 	// Dir is the folder for reproducers.
-	Dir string
-	// Flags are those that `diffharness run` needs to meet the same failure.
-	Flags   []string
+	Dir     string
 	Target  *evmharness.Target
 	Lenient lockstep.Leniency
+	Runner  Runner
 }
 
-// The most of a reproducer that a finding shows.
-const maxOpsShown, maxPositionsShown = 12, 4
+// Runner is `diffharness run`, as far as a Writer needs it. In both methods,
+// code is the path of the pool's code if the Writer has saved that, or else "".
+type Runner interface {
+	// Flags returns the flags with which a failure is to be met again. It
+	// reports false if no command line can name all that is needed.
+	Flags(source lockstep.Source, code string) ([]string, bool)
+	// Shows runs a file as those flags would, and reports whether it fails from the source.
+	Shows(ctx context.Context, path string, source lockstep.Source, code string) bool
+}
+
+const reproducerNote = "Reproduces: "
+
+// IsReproducer reports whether a pool file was written for a finding.
+func IsReproducer(file *fixtures.Pool) bool { return strings.HasPrefix(file.Note, reproducerNote) }
 
 // Write saves a pool file and, for a fault of the bytecode, a Foundry test. The
-// finding is whole but for their paths even if there is an error.
-func (w *Writer) Write(f *lockstep.Failure) (report.Finding, error) {
-	finding := Describe(f)
-	file := *f.Scenario
-	file.Profile, file.Note = w.Target.Pool().Profile, "Reproduces: "+finding.Message
-	text := file.Marshal()
+// finding gets a command only if that has been seen to fail. It is whole but
+// for the paths even if there is an error.
+func (w *Writer) Write(ctx context.Context, f *lockstep.Failure) (finding report.Finding, err error) {
+	finding = Describe(f)
+	text := w.marshal(f, finding.Message)
 	name := fmt.Sprintf("%s-%.4x", slug(f.Topic), sha256.Sum256(text))
 	path := filepath.Join(w.Dir, name+".json")
-	if err := file.Save(path); err != nil {
+	if err := atomicfile.Write(path, text); err != nil {
 		return finding, err
 	}
-	words := append([]string{"diffharness", "run", operand(path)}, w.Flags...)
+	finding.Reproducer = path
 
-	var err error
-	if pool := w.Target.Pool(); pool.Runtime != nil && !slices.Contains(words, "--contracts") {
+	code, pool := "", w.Target.Pool()
+	if flags, _ := w.Runner.Flags(f.Source, ""); pool.Runtime != nil && !slices.Contains(flags, "--contracts") {
 		// The code came from a node, whose URL may not be shown.
-		words = append(words, "--contracts", filepath.Join(w.Dir, "code", pool.Address.String()+".json"))
-		err = pool.SaveDeployed(words[len(words)-1])
-	} else if f.Source == lockstep.Bytecode && pool.Creation != nil {
+		code = filepath.Join(w.Dir, "code", pool.Address.String()+".json")
+		if err := pool.SaveDeployed(code); err != nil {
+			return finding, err
+		}
+	}
+	switch flags, possible := w.Runner.Flags(f.Source, code); {
+	case ctx.Err() != nil:
+		finding.Detail += "\nThe run was interrupted before " + path + " could be tried."
+	case !w.Runner.Shows(ctx, path, f.Source, code):
+		finding.Detail += "\nIt did not reproduce when " + path + " was run by itself, so there is no line to replay it."
+		return finding, nil
+	case possible:
+		finding.Command = Command(append([]string{"diffharness", "run", operand(path)}, flags...)...)
+	default:
+		finding.Detail += fmt.Sprintf("\nTo replay it, give fixtures.LoadAll(%q, nil) to diff.Run, with the same Options.Simulator.", path)
+	}
+	if f.Source == lockstep.Bytecode && pool.Creation != nil {
 		finding.Foundry, err = foundry.Write(filepath.Join(w.Dir, "foundry"), name, w.Target, f, w.Lenient)
 	}
-	finding.Reproducer, finding.Command = path, Command(words...)
 	return finding, err
 }
 
-// Describe puts a failure in words.
-func Describe(f *lockstep.Failure) report.Finding {
-	scenario := f.Scenario
-	finding := report.Finding{
-		Message: f.String(), Kind: f.Kind(), Source: f.Source, Count: 1, Hint: f.Traits.Hint(), Detail: f.Detail,
-		Start: describeStart(scenario), Length: len(scenario.Steps), Tokens: report.TokensOf(scenario), Rows: f.Rows,
+// marshal returns a pool file, or a list of them if the failure needs earlier ones.
+func (w *Writer) marshal(f *lockstep.Failure, message string) []byte {
+	var entries [][]byte
+	for _, scenario := range append(slices.Clip(f.Earlier), f.Scenario) {
+		file := *scenario
+		if file.Profile, file.Note = w.Target.Pool().Profile, "The simulator is asked this first."; scenario == f.Scenario {
+			file.Note = reproducerNote + message
+		}
+		entries = append(entries, file.Marshal())
 	}
-	for _, step := range scenario.Steps[max(finding.Length-maxOpsShown, 0):] {
-		finding.Ops = append(finding.Ops, fixtures.Describe(&step.Op))
+	if len(entries) == 1 {
+		return entries[0]
 	}
-	if finding.Place = f.Place; f.Place != nil {
-		finding.Message = f.Place.String() + ": " + finding.Message
-	} else if !f.Audited && finding.Length > 0 {
-		finding.Message = fmt.Sprintf("op %d (%s): %s", finding.Length, finding.Ops[len(finding.Ops)-1], finding.Message)
-	}
-	if f.Source == lockstep.Expectation {
-		finding.Message = scenario.Source + ": " + finding.Message
-		finding.Start = append([]string{cmp.Or(scenario.Source, scenario.Name)}, finding.Start...)
-	}
-	return finding
-}
-
-func describeStart(p *fixtures.Pool) []string {
-	tier := fmt.Sprintf("fee=%d tickSpacing=%d", p.Fee, p.TickSpacing)
-	switch {
-	case p.History != nil:
-		return []string{fmt.Sprintf("%s sqrtPriceX96=%v tick=%d, with %s and a past: see the file",
-			tier, &p.History.State.SqrtPriceX96, p.History.State.Tick, number.Plural(len(p.History.Ticks), "tick"))}
-	case p.SqrtPriceX96.IsZero():
-		return []string{tier + ", not initialized"}
-	}
-	lines := []string{fmt.Sprintf("%s sqrtPriceX96=%v", tier, &p.SqrtPriceX96)}
-	if len(p.Positions) > maxPositionsShown {
-		return append(lines, number.Plural(len(p.Positions), "position"))
-	}
-	for _, position := range p.Positions {
-		lines = append(lines, fmt.Sprintf("position [%d, %d) liquidity=%v", position.TickLower, position.TickUpper, &position.Liquidity))
-	}
-	return lines
+	return fmt.Appendf(nil, "[\n%s]\n", bytes.Join(entries, []byte(",\n")))
 }
 
 var notInSlug, needsQuotes = regexp.MustCompile(`[^A-Za-z0-9]+`), regexp.MustCompile(`^$|[^\w@%+=:,./-]`)

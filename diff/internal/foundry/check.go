@@ -31,6 +31,7 @@ func (s *script) sendAndCheck(t *machine.Transition, stray *machine.Write) {
 	s.add("vm.recordLogs();")
 	s.send(op)
 
+	s.add(`require(!halted, "the call must not use up its gas");`)
 	want := machine.Reply{Output: machine.AppendOutput(nil, op, r)}
 	if r.Err != nil {
 		s.add(`require(!succeeded, "the call must revert");`)

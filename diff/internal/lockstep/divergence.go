@@ -63,6 +63,9 @@ type Divergence struct {
 	// Costly marks a hang or a crash, which is slow to meet again.
 	Costly bool
 
+	// Asked is the last questions that a simulator's process was asked, up to this one.
+	Asked []Question
+
 	// Key is the record, and Stray the write, that differed; if it was one.
 	Key   *machine.Key
 	Stray *machine.Write

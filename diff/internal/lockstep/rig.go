@@ -32,6 +32,8 @@ type Failure struct {
 	// Scenario meets it in its last step or, if Audited, in the audit after.
 	Scenario *fixtures.Pool
 	Audited  bool
+	// Earlier is what a simulator must have been asked before Scenario.
+	Earlier []*fixtures.Pool
 	// Place is set if it was met in a chain's history.
 	Place *Place
 }

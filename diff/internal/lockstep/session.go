@@ -3,7 +3,6 @@
 package lockstep
 
 import (
-	"errors"
 	"fmt"
 	"math"
 
@@ -13,18 +12,6 @@ import (
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
-
-// Guest is a user's simulator. It is judged on each transition that the
-// reference and the bytecode have agreed on.
-type Guest interface {
-	// Judge returns an error, which wraps ErrGuest, if the guest is broken
-	// beyond this transition.
-	Judge(t *machine.Transition, stats *GuestStats) (*Divergence, error)
-	Close()
-}
-
-// ErrGuest marks a guest that cannot be judged.
-var ErrGuest = errors.New("the adapter failed")
 
 // Session is the reference and a machine in the same state. It is not safe
 // for concurrent use. After a divergence that Blocks, only Pop is meaningful.

@@ -1,9 +1,6 @@
 package lockstep
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/diffharness/diffharness/diff/internal/bounds"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
@@ -61,61 +58,5 @@ func (y *Tally) count(t *machine.Transition) {
 		if t.Result.Steps[i].Stop == reference.TickCrossed {
 			y.Crossings++
 		}
-	}
-}
-
-// GuestStats counts how a guest has fared.
-type GuestStats struct {
-	// Compared counts the ops that it answered, and Inexact those among them
-	// that were wrong within the tolerance.
-	Compared uint64 `json:"compared"`
-	Inexact  uint64 `json:"inexact"`
-	// Fields counts how often each field was compared.
-	Fields map[string]uint64 `json:"fields"`
-	// Declined counts the ops that it passed on, by its reason.
-	Declined map[string]uint64 `json:"declined,omitempty"`
-	// Unsupported counts the ops that it did not declare, and was not sent.
-	Unsupported uint64 `json:"unsupported"`
-	// Overquotes counts the answers that were better for the trader than the truth.
-	Overquotes uint64 `json:"overquotes"`
-	// The largest errors in an amount, in wei and in basis points of it.
-	WorstWei         float64 `json:"worstWei"`
-	WorstBasisPoints float64 `json:"worstBasisPoints"`
-}
-
-// maxReasons bounds Declined against reasons that quote the op.
-const maxReasons = 8
-
-// Decline counts n ops declined for a reason.
-func (g *GuestStats) Decline(reason string, n uint64) {
-	if g.Declined == nil {
-		g.Declined = map[string]uint64{}
-	}
-	if g.Declined[reason] == 0 && len(g.Declined) >= maxReasons {
-		reason = "other reasons"
-	}
-	g.Declined[reason] += n
-}
-
-// Field counts n comparisons of a field.
-func (g *GuestStats) Field(name string, n uint64) {
-	if g.Fields == nil {
-		g.Fields = map[string]uint64{}
-	}
-	g.Fields[name] += n
-}
-
-// Merge adds other to g.
-func (g *GuestStats) Merge(other *GuestStats) {
-	g.Compared += other.Compared
-	g.Inexact += other.Inexact
-	g.Unsupported += other.Unsupported
-	g.Overquotes += other.Overquotes
-	g.WorstWei, g.WorstBasisPoints = max(g.WorstWei, other.WorstWei), max(g.WorstBasisPoints, other.WorstBasisPoints)
-	for name, n := range other.Fields {
-		g.Field(name, n)
-	}
-	for _, reason := range slices.Sorted(maps.Keys(other.Declined)) {
-		g.Decline(reason, other.Declined[reason])
 	}
 }

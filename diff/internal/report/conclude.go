@@ -17,8 +17,7 @@ func (r *Report) Conclude(passed string) {
 		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the bytecode", Need: 1, Done: r.Transitions, Reason: "no op was run, so nothing was compared"})
 	}
 	if r.Simulator != nil {
-		r.Simulator.listNotCompared()
-		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the simulator", Need: 1, Done: r.Simulator.Compared, Reason: "it answered no op, so nothing of it was compared"})
+		r.Simulator.settle(&r.Owed, r.Shard != nil)
 	}
 	switch r.Verdict, r.Summary = r.Owed.Decide(len(r.Findings)); r.Verdict {
 	case verdict.Pass:
@@ -38,10 +37,8 @@ func (r *Report) failure() string {
 
 // Agreement is the summary of a lockstep run that passes.
 func (r *Report) Agreement() string {
-	if s := r.Simulator; s != nil && s.Inexact > 0 {
-		return fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
-	} else if s != nil {
-		return fmt.Sprintf("the simulator agrees with the bytecode to the wei on %s", number.Plural(s.Compared, "op"))
+	if r.Simulator != nil {
+		return r.Simulator.agreement()
 	}
 	if r.Replay != nil {
 		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))

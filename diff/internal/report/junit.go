@@ -13,6 +13,7 @@ type junitSuite struct {
 	Tests    int         `xml:"tests,attr"`
 	Failures int         `xml:"failures,attr"`
 	Errors   int         `xml:"errors,attr"`
+	Skipped  int         `xml:"skipped,attr,omitempty"`
 	Time     float64     `xml:"time,attr"`
 	Cases    []junitCase `xml:"testcase"`
 }
@@ -22,6 +23,7 @@ type junitCase struct {
 	Class   string        `xml:"classname,attr"`
 	Failure *junitProblem `xml:"failure"`
 	Error   *junitProblem `xml:"error"`
+	Skipped *junitProblem `xml:"skipped"`
 	Output  string        `xml:"system-out,omitempty"`
 }
 
@@ -31,7 +33,8 @@ type junitProblem struct {
 }
 
 // WriteJUnit writes the report as JUnit XML: a failed case for each finding,
-// or else one case for the run, which is an error if there is no verdict.
+// or else one case for the run, which is an error if there is no verdict; and
+// a skipped case for each thing that was not checked.
 func (r *Report) WriteJUnit(w io.Writer) error {
 	suite := junitSuite{Name: "diffharness " + r.Command, Failures: len(r.Findings), Time: r.Seconds}
 	class := "diffharness." + r.Command
@@ -50,6 +53,12 @@ func (r *Report) WriteJUnit(w io.Writer) error {
 			run.Error, suite.Errors = &junitProblem{Message: r.Summary}, 1
 		}
 		suite.Cases = append(suite.Cases, run)
+	}
+	for _, d := range r.Owed.Unchecked() {
+		if d.String() != r.Summary {
+			suite.Cases = append(suite.Cases, junitCase{Name: d.Name, Class: class, Skipped: &junitProblem{Message: string(d.Status) + ": " + d.Reason}})
+			suite.Skipped++
+		}
 	}
 	suite.Tests = len(suite.Cases)
 

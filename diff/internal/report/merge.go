@@ -79,7 +79,7 @@ func checkShards(names []string, shards []*Report) error {
 		case r.Seed != first.Seed:
 			return fmt.Errorf("%s has seed %d, but %s seed %d", names[i], r.Seed, names[0], first.Seed)
 		case r.Shard.Plan != first.Shard.Plan || r.Command != first.Command || len(r.Phases) != len(first.Phases) || len(r.Pools) != len(first.Pools):
-			return fmt.Errorf("%s and %s are from different runs: the contracts, pools, options or version of diffharness differ", names[i], names[0])
+			return fmt.Errorf("%s and %s are from different runs: the contracts, adapter, pools, options or version of diffharness differ", names[i], names[0])
 		case seen[r.Shard.Index] != "":
 			return fmt.Errorf("shard %d/%d is repeated, in %s and %s", r.Shard.Index, r.Shard.Count, seen[r.Shard.Index], names[i])
 		}
@@ -118,9 +118,7 @@ func (r *Report) add(shard *Report) {
 		r.Pools[i].Roamed = r.Pools[i].Roamed.Join(pool.Roamed)
 	}
 	for _, note := range shard.Notes {
-		if !slices.Contains(r.Notes, note) {
-			r.Notes = append(r.Notes, note)
-		}
+		r.Note(note)
 	}
 	for _, finding := range shard.Findings {
 		r.AddFinding(finding)

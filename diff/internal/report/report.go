@@ -72,38 +72,6 @@ type Contracts struct {
 	Hash    string `json:"hash"`
 }
 
-// Simulator is a user's simulator, and how it fared.
-type Simulator struct {
-	Name        string   `json:"name"`
-	Supports    []string `json:"supports"`
-	Returns     []string `json:"returns"`
-	NotCompared []string `json:"notCompared"`
-	Tolerance   string   `json:"tolerance,omitempty"`
-	lockstep.GuestStats
-}
-
-// Abilities is all that a simulator can declare that it supports.
-var Abilities = []string{
-	"exactInput", "exactOutput", "priceLimit", "reverts", "mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol",
-	"increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside",
-}
-
-// listNotCompared names what was not declared, and the main fields that were never compared.
-func (s *Simulator) listNotCompared() {
-	s.NotCompared = slices.DeleteFunc(slices.Clone(Abilities), func(ability string) bool { return slices.Contains(s.Supports, ability) })
-	for _, field := range []struct {
-		name string
-		by   []string
-	}{
-		{"the input used by a partial fill", []string{"amountIn", "amount0"}}, {"the output", []string{"quote", "amountOut", "amount0"}},
-		{"sqrtPriceX96", nil}, {"tick", nil}, {"liquidity", nil}, {"fee growth", []string{"feeGrowthGlobal0X128"}},
-	} {
-		if !slices.ContainsFunc(append(field.by, field.name), func(name string) bool { return s.Fields[name] > 0 }) {
-			s.NotCompared = append(s.NotCompared, field.name)
-		}
-	}
-}
-
 // Shard is the part of a plan that was run.
 type Shard struct {
 	// Index counts from 1.
@@ -154,6 +122,13 @@ type Finding struct {
 	Tokens [2]Token `json:"tokens,omitzero"`
 	// Rows are the fields of both sides after the last op.
 	Rows []lockstep.Row `json:"fields,omitempty"`
+}
+
+// Note tells the reader something, unless it has been told.
+func (r *Report) Note(note string) {
+	if !slices.Contains(r.Notes, note) {
+		r.Notes = append(r.Notes, note)
+	}
 }
 
 // Count adds what one unit of work has compared.

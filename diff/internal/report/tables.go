@@ -123,29 +123,6 @@ func (r *Report) replayed() (t Table) {
 	return t
 }
 
-func (r *Report) simulator() (t Table) {
-	s := r.Simulator
-	if s == nil {
-		return t
-	}
-	t.Title = "Simulator: " + s.Name
-	t.Add("compared", number.Plural(s.Compared, "op")+" ("+strings.Join(s.Supports, ", ")+") on "+strings.Join(slices.Sorted(maps.Keys(s.Fields)), ", "))
-	if len(s.NotCompared) > 0 {
-		t.Add("not compared", strings.Join(s.NotCompared, ", "))
-	}
-	for _, reason := range slices.Sorted(maps.Keys(s.Declined)) {
-		t.Add("declined", number.Plural(s.Declined[reason], "op")+": "+reason)
-	}
-	if s.Tolerance != "" {
-		t.Add("tolerance", fmt.Sprintf("%s; %s inexact within it", s.Tolerance, number.Plural(s.Inexact, "answer")))
-	}
-	if s.WorstWei > 0 {
-		t.Add("worst error", fmt.Sprintf("%.6g wei; as a share of the amount, %.4g basis points", s.WorstWei, s.WorstBasisPoints))
-		t.Add("overquotes", number.Plural(s.Overquotes, "answer")+" promised the trader more than the pool gives")
-	}
-	return t
-}
-
 func (r *Report) rounding() []Table {
 	b := r.Bounds
 	if b == nil || b.Steps == 0 || r.Simulator != nil {

@@ -12,13 +12,17 @@ import (
 	"github.com/diffharness/diffharness/internal/ordered"
 )
 
-// maxKinds is how many kinds of failure are shrunk and reported.
-const maxKinds = 16
+// Of the kinds of failure, the first maxShrunk are shrunk, and the first maxFindings reported.
+const maxShrunk, maxFindings = 16, 1000
 
 // Shrink replaces each failure by the simplest of its kind, and joins those
 // that turn out to be the same.
 func (o *Outcome) Shrink(ctx context.Context) {
-	kinds := o.groups[:min(len(o.groups), maxKinds)]
+	kinds := slices.DeleteFunc(slices.Clone(o.groups), func(g *group) bool { return !finding.Shrinks(g.Failure) })
+	if len(kinds) > maxShrunk {
+		o.Report.Note(fmt.Sprintf("Only the first %d kinds of divergence were shrunk, of %d.", maxShrunk, len(kinds)))
+		kinds = kinds[:maxShrunk]
+	}
 	rigs := make([]lockstep.Rig, min(o.runner.Workers, len(kinds)))
 	for i := range rigs {
 		rigs[i] = o.runner.Rig()
@@ -30,20 +34,18 @@ func (o *Outcome) Shrink(ctx context.Context) {
 		return finding.Reduce(ctx, rig, g.Failure, simulated)
 	}
 	ordered.Each(ctx, rigs, slices.Values(kinds), reduce, func(g *group, simplest *lockstep.Failure) bool {
-		g.Failure = simplest
+		g.Failure, g.unshrunk, g.confirmed = simplest, g.Failure, false
 		return true
 	})
 
-	if left := len(o.groups) - len(kinds); left > 0 {
-		o.Report.Notes = append(o.Report.Notes, fmt.Sprintf("%d more kinds of divergence were met, and are not shown.", left))
-	}
+	met := o.groups
 	o.groups = nil
-	for _, g := range kinds {
+	for _, g := range met {
 		known := o.groups.find(g.Divergence)
 		if known == nil {
 			o.groups = append(o.groups, g)
 		} else if known.count += g.count; len(g.Scenario.Steps) < len(known.Scenario.Steps) {
-			known.Failure = g.Failure
+			known.Failure, known.unshrunk = g.Failure, g.unshrunk
 		}
 	}
 }
@@ -54,28 +56,40 @@ func (o *Outcome) Shortest() *lockstep.Failure {
 }
 
 // Conclude confirms and saves the failures as findings, and gives the verdict.
-// A finding stands even if it cannot be saved; a note then says why.
+// A finding stands even if it cannot be saved, or does not reproduce; a note then says so.
 func (o *Outcome) Conclude(ctx context.Context, writer *finding.Writer) *report.Report {
 	rep, rig := o.Report, o.runner.Rig()
 	defer rig.Close()
-	for _, g := range o.groups[:min(len(o.groups), maxKinds)] {
-		confirmed := g.simulated
-		if o.engine != Direct && ctx.Err() == nil && (g.Source != lockstep.Chain || !g.Audited) {
-			if confirmed = finding.Reproduce(ctx, rig, g.Failure, g.Scenario, true) != nil; !confirmed {
-				g.Detail += "\nThe simulated backend did not show it: the code may depend on the block, on gas, or on chance."
-			}
+	for _, g := range o.groups[:min(len(o.groups), maxFindings)] {
+		if g.Source == lockstep.Simulator && o.runner.Adapter != "" {
+			g.Failure = finding.Isolate(ctx, rig, g.Failure, g.unshrunk)
 		}
-		f, err := writer.Write(g.Failure)
+		confirmed := o.confirm(ctx, rig, g)
+		f, err := writer.Write(ctx, g.Failure)
 		if err != nil {
-			rep.Notes = append(rep.Notes, "A reproducer could not be saved: "+err.Error())
+			rep.Note("A reproducer could not be saved: " + err.Error())
 		}
 		f.Count, f.Confirmed, f.Detail = g.count, confirmed, strings.TrimSpace(f.Detail)
 		rep.AddFinding(f)
 	}
-	report.SortFindings(rep.Findings)
-	if len(rep.Findings) > 0 && rep.CutShort != "" {
-		rep.Notes = append(rep.Notes, "The run was cut short: "+rep.CutShort)
+	if left := len(o.groups) - maxFindings; left > 0 {
+		rep.Note(fmt.Sprintf("%d more kinds of divergence were met, and are not shown.", left))
 	}
+	report.SortFindings(rep.Findings)
 	rep.Conclude(rep.Agreement())
 	return rep
+}
+
+// confirm reports whether the simulated backend shows a failure too.
+func (o *Outcome) confirm(ctx context.Context, rig lockstep.Rig, g *group) bool {
+	if o.engine == Direct || g.confirmed || ctx.Err() != nil || g.Source == lockstep.Chain && g.Audited {
+		return g.simulated || g.confirmed
+	}
+	if finding.Reproduce(ctx, finding.Prepared(rig, g.Earlier), g.Failure, g.Scenario, true) != nil {
+		return true
+	}
+	if g.Source != lockstep.Simulator {
+		g.Detail += "\nThe simulated backend did not show it: the code may depend on the block, on gas, or on chance."
+	}
+	return false
 }

@@ -35,6 +35,7 @@ func (s *Subject) Tree(depth int) (explore.Tree, error) {
 // some samples of them again on the simulated backend.
 func (p *Plan) Enumerate(subjects []*Subject, tree explore.Tree, samples int) {
 	if tree.Depth == 0 {
+		p.LeaveOut("enumeration", "--depth 0")
 		return
 	}
 	scope := fmt.Sprintf("every sequence of up to %d over an alphabet of %d", tree.Depth, tree.Alphabet.Size())
@@ -43,8 +44,8 @@ func (p *Plan) Enumerate(subjects []*Subject, tree explore.Tree, samples int) {
 	}
 	phase := p.phase(report.Phase{Name: "enumeration", Scope: scope, Depth: tree.Depth, Alphabet: tree.Alphabet.Size()}, false)
 	for _, s := range subjects {
-		p.batches = append(p.batches, batch{size: tree.Branches(), planned: uint64(tree.Sequences()), unit: func(branch int) unit {
-			return unit{phase: phase, pool: s.index, planned: tree.SequencesIn(branch), run: func(ctx context.Context, w *worker, r *result) error {
+		p.add(batch{phase: phase, size: tree.Branches(), planned: uint64(tree.Sequences()), unit: func(branch int) unit {
+			return unit{pool: s.index, planned: tree.SequencesIn(branch), run: func(ctx context.Context, w *worker, r *result) error {
 				stand, err := w.standFor(ctx, s.file, r)
 				if stand == nil {
 					return err
@@ -53,13 +54,13 @@ func (p *Plan) Enumerate(subjects []*Subject, tree explore.Tree, samples int) {
 			}}
 		}})
 	}
-	if p.Engine != Both {
+	if !p.repeats() {
 		return
 	}
 	repeats := p.phase(report.Phase{Name: "enumeration", Scope: "a sample of " + number.Plural(samples, "sequence") + ", as signed transactions"}, true)
-	p.batches = append(p.batches, batch{size: samples, unit: func(i int) unit {
+	p.add(batch{phase: repeats, size: samples, unit: func(i int) unit {
 		s := subjects[i%len(subjects)]
-		return unit{phase: repeats, pool: s.index, repeat: true, run: func(ctx context.Context, w *worker, r *result) error {
+		return unit{pool: s.index, repeat: true, run: func(ctx context.Context, w *worker, r *result) error {
 			path, _ := tree.Sample(rand.New(rand.NewPCG(p.Seed, uint64(i))), s.state)
 			return w.runFile(ctx, s.file.With(path), false, r)
 		}}

@@ -24,6 +24,8 @@ type Generation struct {
 	Fresh bool
 	// Aged adds the subjects again, with counters that are about to wrap.
 	Aged bool
+	// Favoured are kinds of op that get sequences of their own besides.
+	Favoured []reference.Kind
 }
 
 const (
@@ -43,6 +45,7 @@ var largestRings = map[int]uint16{110: math.MaxUint16, 210: math.MaxUint16 - 1, 
 // one with more, and a run with a duration goes on with further ones.
 func (p *Plan) Generate(g Generation) {
 	if g.Steps == 0 {
+		p.LeaveOut("random ops", "--steps 0")
 		return
 	}
 	p.identify(g.Steps, g.Focus, g.Fresh, g.Aged)
@@ -64,7 +67,7 @@ func (p *Plan) Generate(g Generation) {
 		}
 		// Of every ten units, two may be on fresh pools and one on an aged one.
 		turn, subject := i%10, (i+i/len(g.Subjects))%len(g.Subjects)
-		u := unit{phase: phase, pool: -1, wild: true, traced: i < tracedUnits}
+		u := unit{pool: -1, wild: true, traced: i < tracedUnits}
 		fresh, aged := g.Fresh && turn%5 == 1, g.Aged && (turn == 8 || largestRings[i] != 0)
 		if !fresh && !aged {
 			u.pool = g.Subjects[subject].index
@@ -82,8 +85,27 @@ func (p *Plan) Generate(g Generation) {
 		}
 		return u
 	}
-	p.batches = append(p.batches, batch{size: count, unit: makeUnit})
-	p.endless = func(i int) unit { return makeUnit(count + i) }
+	inPhase := p.add(batch{phase: phase, size: count, unit: makeUnit})
+	p.endless = append(p.endless, func(i int) unit { return inPhase(count + i) })
+	p.favour(g, sequences)
+}
+
+// favour adds, for each favoured kind, short sequences in which half of the ops are of it.
+func (p *Plan) favour(g Generation, sequences []*sequencer) {
+	if len(g.Favoured) == 0 {
+		return
+	}
+	const unitsPerKind = 10
+	steps := min(max(g.Steps/100, 10), 100)
+	phase := p.phase(report.Phase{Name: "rarer ops", Scope: "those that the simulator declares, and that trading has few of"}, false)
+	p.add(batch{phase: phase, size: unitsPerKind * len(g.Favoured), unit: func(i int) unit {
+		subject := i % len(sequences)
+		s := *sequences[subject]
+		s.favoured = g.Favoured[i/unitsPerKind]
+		return unit{pool: g.Subjects[subject].index, wild: true, run: func(ctx context.Context, w *worker, r *result) error {
+			return s.run(ctx, w, r, rand.New(rand.NewPCG(p.Seed, 1<<48+uint64(i))), steps, 0, false)
+		}}
+	}})
 }
 
 func runFresh(ctx context.Context, w *worker, r *result, rng *rand.Rand, focus generate.Focus, steps int) error {
@@ -120,6 +142,7 @@ type sequencer struct {
 	focus     generate.Focus
 	positions []reference.PositionKey
 	small     bool
+	favoured  reference.Kind
 }
 
 func newSequencer(file *fixtures.Pool, state *reference.Pool, focus generate.Focus) *sequencer {
@@ -145,7 +168,9 @@ func (s *sequencer) run(ctx context.Context, w *worker, r *result, rng *rand.Ran
 	for goal := r.tally.Transitions + uint64(steps); r.tally.Transitions < goal; {
 		end := min(r.tally.Transitions+uint64(cmp.Or(length, 15<<rng.IntN(4))), goal)
 		stand.Push()
-		err := s.sequence(ctx, stand, r, generate.New(rng, s.focus, s.positions), end, s.small || auditLarge && end == goal)
+		g := generate.New(rng, s.focus, s.positions)
+		g.Favour(s.favoured)
+		err := s.sequence(ctx, stand, r, g, end, s.small || auditLarge && end == goal)
 		if stand.Pop(); err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"iter"
 
 	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -38,8 +39,13 @@ type Plan struct {
 	report *report.Report
 	// batches make the units when they are needed, since there may be billions.
 	batches []batch
-	// endless, if set, makes unit after unit for as long as there is time.
-	endless func(i int) unit
+	// endless make unit after unit, in turn, for as long as there is time.
+	endless []func(i int) unit
+	// duties holds what is owed of each phase.
+	duties []*verdict.Duty
+	// judging is set once the phases are the simulator's, and suffix tells their names from earlier ones.
+	judging bool
+	suffix  string
 	// facts and files are all that decides the work.
 	facts string
 	files []*fixtures.Pool
@@ -50,6 +56,9 @@ type batch struct {
 	unit func(i int) unit
 	// planned is the number of sequences of an enumeration, and 0 otherwise.
 	planned uint64
+	phase   int
+	// files holds, for a batch of the user's files, what is owed of each unit's.
+	files []*verdict.Duty
 }
 
 // unit is some ops that one worker runs.
@@ -58,6 +67,10 @@ type unit struct {
 	index int
 	// phase and pool index the report's; pool is -1 for a generated one.
 	phase, pool int
+	// file is what is owed of the user's file that the ops are from, or nil.
+	file *verdict.Duty
+	// judged marks ops that the simulator is asked about.
+	judged bool
 	// planned is the number of sequences that the unit covers if nothing fails.
 	planned uint64
 	// repeat marks ops that another unit covers too, on the other engine.
@@ -90,7 +103,33 @@ func (p *Plan) identity() string {
 }
 
 // Note tells the report's reader something about the plan.
-func (p *Plan) Note(note string) { p.report.Notes = append(p.report.Notes, note) }
+func (p *Plan) Note(note string) { p.report.Note(note) }
+
+// LeaveOut lists a phase that the user has switched off with a flag.
+func (p *Plan) LeaveOut(phase, flag string) {
+	p.report.Owed.Allow(verdict.Phase, phase, flag+" leaves this out")
+}
+
+// TurnToSimulator makes the phases that follow put their ops to the simulator too.
+func (p *Plan) TurnToSimulator() {
+	if p.judging = true; len(p.batches) > 0 {
+		p.suffix = " for the simulator"
+	}
+}
+
+// add adds a batch, whose units are all of its phase.
+func (p *Plan) add(b batch) func(i int) unit {
+	build, judged := b.unit, p.judging
+	b.unit = func(i int) unit {
+		u := build(i)
+		if u.phase, u.judged = b.phase, judged && !u.repeat; b.files != nil {
+			u.file = b.files[i]
+		}
+		return u
+	}
+	p.batches = append(p.batches, b)
+	return b.unit
+}
 
 // Subject is a pool file that a plan runs ops on.
 type Subject struct {
@@ -125,10 +164,19 @@ func (p *Plan) phase(phase report.Phase, repeat bool) int {
 	if phase.Engine = string(Direct); repeat || p.Engine == Simulated {
 		phase.Engine = string(Simulated)
 	}
+	phase.Name += p.suffix
+	owed := phase.Name
+	if repeat {
+		owed += " on the simulated backend"
+	}
+	p.duties = append(p.duties, p.report.Owed.Owe(verdict.Phase, owed, 0))
 	p.identify(phase)
 	p.report.Phases = append(p.report.Phases, phase)
 	return len(p.report.Phases) - 1
 }
+
+// repeats reports whether some ops of the next phase are to run on the simulated backend too.
+func (p *Plan) repeats() bool { return p.Engine == Both && p.suffix == "" }
 
 func (p *Plan) size() (units int) {
 	for _, b := range p.batches {
@@ -137,18 +185,23 @@ func (p *Plan) size() (units int) {
 	return units
 }
 
-// promise tells the report how many sequences of each enumeration a shard must cover.
+// promise tells the report what a shard owes: its units of each phase and file,
+// and its sequences of each enumeration.
 func (p *Plan) promise(shard, count int) {
 	first := 0
 	for _, b := range p.batches {
+		own := ((shard-1-first)%count + count) % count
+		p.duties[b.phase].Need += uint64((b.size - own + count - 1) / count)
+		for i := own; i < len(b.files); i += count {
+			b.files[i].Need++
+		}
 		switch {
 		case b.planned == 0:
 		case count == 1:
-			p.report.Phases[b.unit(0).phase].Planned += b.planned
+			p.report.Phases[b.phase].Planned += b.planned
 		default:
-			for i := ((shard-1-first)%count + count) % count; i < b.size; i += count {
-				u := b.unit(i)
-				p.report.Phases[u.phase].Planned += u.planned
+			for i := own; i < b.size; i += count {
+				p.report.Phases[b.phase].Planned += b.unit(i).planned
 			}
 		}
 		first += b.size
@@ -175,8 +228,10 @@ func (p *Plan) units(shard, count int, more func() bool) iter.Seq[unit] {
 				}
 			}
 		}
-		for i := 0; p.endless != nil && more(); i++ {
-			if !offer(p.endless, i) {
+		for i := 0; len(p.endless) > 0 && more(); i++ {
+			// Each shard must get units of every kind.
+			round := i / count
+			if !offer(p.endless[round%len(p.endless)], round/len(p.endless)*count+i%count) {
 				return
 			}
 		}

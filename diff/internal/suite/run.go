@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/coverage"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/internal/ordered"
 	"github.com/diffharness/diffharness/internal/version"
@@ -24,6 +26,8 @@ type Runner struct {
 	// Simulator and NewGuest are set to judge a simulator. Each worker gets a guest of its own.
 	Simulator *report.Simulator
 	NewGuest  func() lockstep.Guest
+	// Adapter is the simulator's command, if it has one.
+	Adapter string
 
 	// Shard counts from 1. With no Shards, the whole plan runs.
 	Shard, Shards int
@@ -65,6 +69,11 @@ func (o *Outcome) Record(d *lockstep.Divergence, failure func() *lockstep.Failur
 	o.groups.record(d, failure, simulated)
 }
 
+// Shows reports whether there was a divergence from a source.
+func (o *Outcome) Shows(source lockstep.Source) bool {
+	return slices.ContainsFunc(o.groups, func(g *group) bool { return g.Source == source })
+}
+
 // Failed reports whether anything diverged.
 func (o *Outcome) Failed() bool { return len(o.groups) > 0 }
 
@@ -87,7 +96,11 @@ func (r *Runner) Run(ctx context.Context, p *Plan) (*Outcome, error) {
 	}
 	var inputErr error
 	ordered.Each(ctx, workers, p.units(shard, shards, more), work, func(u unit, res *result) bool {
-		o.add(res)
+		if o.add(res); res.err == nil {
+			if p.duties[u.phase].Done++; u.file != nil {
+				u.file.Done++
+			}
+		}
 		if r.Progress != nil {
 			done := float64(u.index+1) / float64(p.size())
 			if r.Duration > 0 {
@@ -122,7 +135,7 @@ func (r *Runner) begin(p *Plan) *report.Report {
 	if r.Shards > 0 {
 		p.identify(rep.Contracts.Hash, r.Lenient, r.Duration, version.String())
 		if s := r.Simulator; s != nil {
-			p.identify(s.Name, s.Supports, s.Returns, s.Tolerance)
+			p.identify(r.Adapter, s.Name, s.Supports, s.Returns, s.Tolerance)
 		}
 		rep.Shard = &report.Shard{Index: r.Shard, Count: r.Shards, Plan: p.identity()}
 	}
@@ -142,10 +155,10 @@ func (r *Runner) Describe(rep *report.Report) {
 		rep.Notes = append(rep.Notes, "Read through getters, since their storage layout could not be verified: "+strings.Join(names, ", ")+".")
 	}
 	if r.Lenient.Reasons {
-		rep.Notes = append(rep.Notes, "Revert reasons were not compared.")
+		rep.Owed.Allow(verdict.Ability, "revert reasons", "--ignore-revert-reasons leaves them uncompared")
 	}
 	if r.Lenient.ExtraStorage {
-		rep.Notes = append(rep.Notes, "Writes to storage that no getter shows were allowed.")
+		rep.Owed.Allow(verdict.Ability, "the fork's own storage", "--allow-extra-storage lets it write where no getter was found to show it")
 	}
 }
 
@@ -217,6 +230,8 @@ func (o *Outcome) add(res *result) {
 			o.groups = append(o.groups, g)
 		case !u.repeat:
 			known.count += g.count
+		default:
+			known.confirmed = true
 		}
 	}
 }

@@ -54,7 +54,7 @@ func (r *result) fail(d *lockstep.Divergence, scenario func() *fixtures.Pool, au
 // rigFor returns the worker's rig as a unit needs it.
 func (w *worker) rigFor(r *result) lockstep.Rig {
 	rig := w.rig
-	if r.unit.repeat {
+	if !r.unit.judged {
 		rig.Guest = nil
 	}
 	if r.unit.traced {
@@ -77,7 +77,9 @@ func (w *worker) standFor(ctx context.Context, file *fixtures.Pool, r *result) (
 		}
 		w.stand, w.file = stand, file
 	}
-	w.stand.Engine.Trace(w.rigFor(r).Probe)
+	rig := w.rigFor(r)
+	w.stand.Guest = rig.Guest
+	w.stand.Engine.Trace(rig.Probe)
 	return w.stand, nil
 }
 
@@ -91,8 +93,12 @@ func (w *worker) release() {
 // group is the first failure of a kind, and how many there were.
 type group struct {
 	*lockstep.Failure
-	count     uint64
-	simulated bool
+	count uint64
+	// simulated is set if the failure was met on the simulated backend, and
+	// confirmed if it was met there again.
+	simulated, confirmed bool
+	// unshrunk is the failure as it was met, if it has been shrunk.
+	unshrunk *lockstep.Failure
 }
 
 type groups []*group
@@ -101,7 +107,7 @@ func (all *groups) record(d *lockstep.Divergence, failure func() *lockstep.Failu
 	if known := all.find(d); known != nil {
 		known.count++
 	} else {
-		*all = append(*all, &group{failure(), 1, simulated})
+		*all = append(*all, &group{Failure: failure(), count: 1, simulated: simulated})
 	}
 }
 

@@ -1,0 +1,95 @@
+package diff
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/diffharness/diffharness/diff/internal/adapter"
+	"github.com/diffharness/diffharness/diff/internal/finding"
+	"github.com/diffharness/diffharness/diff/internal/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// writer returns what saves reproducers, and tries them.
+func (o *Options) writer(r *suite.Runner) *finding.Writer {
+	return &finding.Writer{Dir: o.out(), Target: r.Target, Lenient: r.Lenient, Runner: &rerun{o, map[rerunKey]*suite.Runner{}}}
+}
+
+// rerun runs reproducers as a user would: from their files, and with nothing
+// of the run that found them but what its flags say.
+type rerun struct {
+	found   *Options
+	runners map[rerunKey]*suite.Runner
+}
+
+type rerunKey struct {
+	judged bool
+	code   string
+}
+
+// options returns all that a reproducer's command line sets.
+func (r *rerun) options(source lockstep.Source, code string) *Options {
+	from := r.found
+	o := &Options{
+		Contracts: cmp.Or(code, from.Contracts), Workers: 1,
+		IgnoreRevertReasons: from.IgnoreRevertReasons, AllowExtraStorage: from.AllowExtraStorage,
+	}
+	if _, isPinned := o.family(reference.Uniswap); isPinned {
+		o.CacheDir = from.CacheDir
+	}
+	if source == lockstep.Simulator {
+		o.Adapter, o.Simulator, o.AdapterTimeout, o.Tolerance = from.Adapter, from.Simulator, from.AdapterTimeout, from.Tolerance
+	}
+	return o
+}
+
+func (r *rerun) Flags(source lockstep.Source, code string) (flags []string, possible bool) {
+	o := r.options(source, code)
+	for _, flag := range [][2]string{{"--contracts", o.Contracts}, {"--adapter", o.Adapter}, {"--tolerance", o.Tolerance}, {"--cache-dir", o.CacheDir}} {
+		if flag[1] != "" {
+			flags = append(flags, flag[:]...)
+		}
+	}
+	if o.AdapterTimeout != 0 && o.AdapterTimeout != adapter.DefaultTimeout {
+		flags = append(flags, "--adapter-timeout", o.AdapterTimeout.String())
+	}
+	if o.IgnoreRevertReasons {
+		flags = append(flags, "--ignore-revert-reasons")
+	}
+	if o.AllowExtraStorage {
+		flags = append(flags, "--allow-extra-storage")
+	}
+	return flags, o.Simulator == nil
+}
+
+func (r *rerun) Shows(ctx context.Context, path string, source lockstep.Source, code string) bool {
+	pools, err := fixtures.LoadAll(path, nil)
+	if err != nil {
+		return false
+	}
+	o := r.options(source, code)
+	key := rerunKey{o.hasSimulator(), code}
+	if r.runners[key] == nil {
+		if r.runners[key], err = o.runner(ctx, nil, pools[0].Profile); err != nil {
+			delete(r.runners, key)
+			return false
+		}
+	}
+	if source == lockstep.Chain {
+		source = lockstep.Expectation // What the chain logged is saved as one.
+	}
+	// The command runs on both engines, but the second is slow and seldom needed.
+	for _, engine := range []suite.Engine{suite.Direct, suite.Simulated} {
+		o.Engine = string(engine)
+		plan, err := o.runPlan(r.runners[key], pools)
+		if err != nil {
+			return false
+		}
+		if outcome, err := r.runners[key].Run(ctx, plan); err == nil && outcome.Shows(source) {
+			return true
+		}
+	}
+	return false
+}
