@@ -10,6 +10,7 @@ import (
 	"github.com/diffharness/diffharness/contracts"
 	"github.com/diffharness/diffharness/diff/internal/replay"
 	"github.com/diffharness/diffharness/diff/internal/report"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/evmharness/node"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
@@ -86,14 +87,13 @@ func (n Node) locate(ctx context.Context, v *node.View) (pool *contracts.Pool, e
 	return pool, err
 }
 
-// snapshot returns the pool, and the code to run it on: that which is
-// deployed, or nil if the options name another.
+// snapshot returns the pool, and its code.
 func (n Node) snapshot(ctx context.Context, o *Options) (pool *fixtures.Pool, code *contracts.Pool, err error) {
 	err = n.visit(ctx, o, func(v node.View, deployed *contracts.Pool) (err error) {
 		if pool, err = replay.Snapshot(ctx, v, nil); err == nil && pool.History == nil {
 			return fmt.Errorf("the pool at %v has no price at block %d: it is not yet initialized", v.Address, v.Block.Number)
 		}
-		code = o.unlessNamed(deployed)
+		code = deployed
 		return err
 	})
 	return pool, code, err
@@ -116,7 +116,8 @@ func Snapshot(ctx context.Context, n Node, o Options) (*fixtures.Pool, error) {
 	return pool, err
 }
 
-// CheckLive is [Check] for a pool on a chain, with the code that is deployed there.
+// CheckLive is [Check] for a pool on a chain, with the code that is deployed
+// there. If Options.Contracts names other code, that is checked as well.
 func CheckLive(ctx context.Context, n Node, search Search, o Options) (*Report, error) {
 	return command(ctx, "check", func() (*report.Report, error) {
 		pool, code, err := n.snapshot(ctx, &o)
@@ -124,6 +125,29 @@ func CheckLive(ctx context.Context, n Node, search Search, o Options) (*Report, 
 			return nil, err
 		}
 		pool.Name += fmt.Sprint(" at block ", pool.Origin.Block)
-		return check(ctx, pool, code, search, &o)
+		return o.deployedFirst(func(o *Options) (*report.Report, error) { return check(ctx, pool, o.unlessNamed(code), search, o) })
 	})
+}
+
+// deployedFirst calls run for the code that is deployed and then, if that
+// passes, for the code that Contracts names.
+func (o *Options) deployedFirst(run func(*Options) (*report.Report, error)) (*report.Report, error) {
+	if o.Contracts == "" {
+		return run(o)
+	}
+	alone := *o
+	alone.Contracts, alone.Adapter, alone.Simulator, alone.Tolerance = "", "", nil, ""
+	deployed, err := run(&alone)
+	if err != nil {
+		return nil, err
+	}
+	if deployed.Verdict != verdict.Pass {
+		deployed.Note("The deployed code did not pass, so " + o.Contracts + " was not checked.")
+		return deployed, nil
+	}
+	named, err := run(o)
+	if err == nil {
+		named.Note("The deployed code was checked first: " + deployed.Summary + ".")
+	}
+	return named, err
 }

@@ -3,10 +3,10 @@ package diff
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
@@ -16,10 +16,11 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/mutate"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/internal/atomicfile"
-	"github.com/diffharness/diffharness/internal/number"
 	"github.com/diffharness/diffharness/internal/ordered"
+	"github.com/diffharness/diffharness/internal/version"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -60,6 +61,11 @@ func Mutate(ctx context.Context, m Mutants, o Options) (*Report, error) {
 		if err != nil {
 			return nil, err
 		}
+		for _, pc := range m.PCs {
+			if !slices.ContainsFunc(original.Mutants(), func(m mutate.Mutant) bool { return m.PC == pc }) {
+				return nil, fmt.Errorf("--pc %d: there is no instruction there that can be mutated", pc)
+			}
+		}
 		trial := &mutationTrial{m, &o, base, original, new(mutate.Footprint), new(mutate.Footprint)}
 		return trial.run(ctx)
 	})
@@ -90,6 +96,7 @@ func (t *mutationTrial) run(ctx context.Context) (*report.Report, error) {
 	}
 	if outcome.Failed() {
 		outcome.Shrink(ctx)
+		outcome.Report.Shard = t.shard()
 		return outcome.Conclude(ctx, t.options.writer(t.base)), nil
 	}
 	if _, err := t.gate(ctx, t.original.Unchanged(), t.shortSearch(), t.short); err != nil {
@@ -99,7 +106,8 @@ func (t *mutationTrial) run(ctx context.Context) (*report.Report, error) {
 	r, chosen := report.New("mutate"), t.choose()
 	t.base.Describe(r)
 	r.Seed, r.Bounds, r.Transitions = t.options.Seed, nil, outcome.Report.Transitions
-	r.Mutation = &report.Mutation{Survivors: []report.Mutant{}, ReproducerOps: map[int]int{}}
+	r.Mutation = &report.Mutation{Survivors: []report.Mutant{}, ReproducerOps: map[int]int{}, OpsEach: outcome.Report.Transitions}
+	r.Shard = t.shard()
 	try := func(ctx context.Context, _ struct{}, m mutate.Mutant) fate { return t.try(ctx, m) }
 	ordered.Each(ctx, make([]struct{}, t.options.workers()), slices.Values(chosen), try, func(m mutate.Mutant, f fate) bool {
 		if err = f.err; err != nil || ctx.Err() != nil {
@@ -121,13 +129,21 @@ func (t *mutationTrial) run(ctx context.Context) (*report.Report, error) {
 		r.CutShort = fmt.Sprintf("interrupted after %d of %d mutants", r.Mutants, len(chosen))
 	case err != nil:
 		return nil, err
-	case len(chosen) == 0:
+	case len(chosen) == 0 && t.Shards == 0:
 		r.CutShort = "there is no mutant to try"
 	}
-	r.Tables = mutationTables(r.Mutation)
-	r.Conclude(fmt.Sprintf("the gate killed %s of %s (%.1f%%), with %s for each", number.Count(r.Killed), number.Plural(r.Mutants, "mutant"),
-		100*float64(r.Killed)/float64(max(r.Mutants, 1)), number.Plural(outcome.Report.Transitions, "op")))
+	r.Owed.Put(verdict.Duty{Kind: verdict.Phase, Name: "mutants", Need: uint64(len(chosen)), Done: uint64(r.Mutants)})
+	r.Conclude(r.Agreement())
 	return r, nil
+}
+
+// shard returns the trial's part of a run, or nil.
+func (t *mutationTrial) shard() *report.Shard {
+	if t.Shards == 0 {
+		return nil
+	}
+	facts := fmt.Sprintln(t.base.Target.Pool().Hash(), t.base.Lenient, t.Depth, t.Steps, t.Sample, t.PCs, t.Shrink, version.String())
+	return &report.Shard{Index: t.Shard, Count: t.Shards, Plan: fmt.Sprintf("%.16x", sha256.Sum256([]byte(facts)))}
 }
 
 func (t *mutationTrial) choose() (chosen []mutate.Mutant) {
@@ -191,23 +207,4 @@ func (t *mutationTrial) try(ctx context.Context, m mutate.Mutant) fate {
 		}
 	}
 	return f
-}
-
-func mutationTables(m *report.Mutation) []report.Table {
-	var tables []report.Table
-	for _, reason := range mutate.Reasons {
-		var table report.Table
-		for _, s := range m.Survivors {
-			if s.Reason == reason {
-				table.Add(fmt.Sprint("pc ", s.PC), s.Change)
-			}
-		}
-		table.Title = number.Plural(len(table.Rows), "survivor") + ": " + reason
-		tables = append(tables, table)
-	}
-	lengths := report.Table{Title: "Reproducers, each of which passes on the original"}
-	for _, ops := range slices.Sorted(maps.Keys(m.ReproducerOps)) {
-		lengths.Add(number.Plural(ops, "op"), number.Count(m.ReproducerOps[ops]))
-	}
-	return append(tables, lengths)
 }

@@ -54,6 +54,7 @@ Any flag can also be set as DIFFHARNESS_FLAG_NAME, or in .diffharness.yaml.`,
 			if path != "" {
 				return nil, errors.New("--pool and --rpc name two pools: give one")
 			}
+			a.preferDeployed(&o)
 			return diff.CheckLive(cmd.Context(), live, search, o)
 		}
 		pool, err := loadPool(path)
@@ -81,7 +82,7 @@ func (a *app) runCommand() *cobra.Command {
 		Short: "Run only the ops of pool files, with their expectations",
 		Long: `Run the ops of pool files in lockstep, and check what they expect. This is what
 replays a reproducer. A file may hold one pool, or one a line; a folder stands
-for the files in it. With --pool, a line may be a lone op to run on that pool.`,
+for the files at any depth in it. With --pool, a line may be a lone op to run on that pool.`,
 		Example: `  diffharness run diffharness-out/swap-result-1a2b3c4d.json --contracts out/Pool.sol/Pool.json
   diffharness run fixtures/cases
   diffharness run quotes.jsonl --pool pool.json`,
@@ -96,7 +97,7 @@ for the files in it. With --pool, a line may be a lone op to run on that pool.`,
 				return nil, err
 			}
 		}
-		pools, err := fixtures.LoadFiles(args, base)
+		pools, err := a.scan(args, base)
 		if err != nil {
 			return nil, err
 		}

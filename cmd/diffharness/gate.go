@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/diffharness/diffharness/diff"
-	"github.com/diffharness/diffharness/fixtures"
 )
 
 func (a *app) gateCommand() *cobra.Command {
@@ -30,8 +29,11 @@ cores. Each finding is shrunk, and saved as a pool file and a Foundry test.`,
 	searchFlags(cmd, &suite.Search)
 	lockstepFlags(cmd, &o)
 	return a.reports(cmd, func(cmd *cobra.Command, _ []string) (r *diff.Report, err error) {
-		if suite.Regressions, err = fixtures.LoadFiles(regressions, nil); err != nil {
+		if suite.Regressions, err = a.scan(regressions, nil); err != nil {
 			return nil, err
+		}
+		if o.Contracts == "" && o.Adapter == "" {
+			a.note("Neither --contracts nor --adapter was given, so this checked Uniswap's own pool and nothing of yours.")
 		}
 		o.Progress = a.track("gate")
 		return diff.Gate(cmd.Context(), suite, o)

@@ -39,14 +39,17 @@ type app struct {
 	stdout, stderr io.Writer
 	config         *viper.Viper
 	progress       *progress
+	args           []string
 	// typed holds the flags that are on the command line itself.
 	typed map[string]bool
+	// notes are for the report, about what the user gave.
+	notes []string
 	// code is the exit code, unless the command returns an error.
 	code int
 }
 
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	a := &app{stdout: stdout, stderr: stderr, config: viper.New(), typed: map[string]bool{}}
+	a := &app{stdout: stdout, stderr: stderr, args: args, config: viper.New(), typed: map[string]bool{}}
 	root := a.rootCommand()
 	root.SetArgs(args)
 	root.SetOut(stdout)

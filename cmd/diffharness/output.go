@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"strings"
@@ -24,9 +25,17 @@ func (a *app) reports(cmd *cobra.Command, run func(cmd *cobra.Command, args []st
 	cmd.Flags().StringVar(&html, "html", "", "also write the report as a self-contained page to this `file`")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if adapter := cmd.Flag("adapter"); adapter != nil && adapter.Value.String() == "" {
+			if err := a.refuseTyped("is for a simulator, with --adapter", "adapter-timeout"); err != nil {
+				return err
+			}
+		}
 		r, err := run(cmd, args)
 		if a.progress.stop(); err != nil {
 			return err
+		}
+		for _, note := range a.notes {
+			r.Note(note)
 		}
 		a.code = map[diff.Verdict]int{diff.Pass: exitPass, diff.Fail: exitFail, diff.Inconclusive: exitInconclusive}[r.Verdict()]
 		if asJSON {
@@ -34,7 +43,13 @@ func (a *app) reports(cmd *cobra.Command, run func(cmd *cobra.Command, args []st
 		} else {
 			err = r.WriteText(a.stdout, isTerminal(a.stdout) && os.Getenv("NO_COLOR") == "")
 		}
-		return errors.Join(err, save(junit, r.WriteJUnit), save(html, r.WriteHTML), summarize(r))
+		err = errors.Join(err, save(junit, r.WriteJUnit), save(html, r.WriteHTML), summarize(r))
+		if err == nil || a.code == exitPass {
+			return err
+		}
+		// The verdict matters more than a copy of it.
+		fmt.Fprintln(a.stderr, "diffharness: warning:", printable(err.Error()))
+		return nil
 	}
 	return cmd
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 	"strconv"
 	"time"
 
@@ -51,6 +52,9 @@ paper's slack for --nmax swaps on a pool, beside the drift measured on it.`,
 		if in.Name, in.PoolRounding = append(args, "")[0], rounding == "pool"; rounding != "pool" && rounding != "paper" {
 			return nil, fmt.Errorf("the rounding %q is neither paper nor pool", rounding)
 		}
+		if err := a.refuseTyped("does nothing for this model", unusedByModel(in.Name, export != "", a.typed["pool"])...); err != nil {
+			return nil, err
+		}
 		switch {
 		case export != "":
 			return diff.ExportModels(cmd.Context(), export, in)
@@ -67,6 +71,21 @@ paper's slack for --nmax swaps on a pool, beside the drift measured on it.`,
 		}
 		return diff.Model(cmd.Context(), in)
 	})
+}
+
+// unusedByModel returns the flags of `model` that one of its uses has no need of.
+func unusedByModel(name string, export, withPool bool) []string {
+	ofMachines := []string{"bound", "bound-y", "lmax", "rounding", "max-states"}
+	ofBytecode := []string{"contracts", "ignore-revert-reasons", "allow-extra-storage"}
+	switch {
+	case export:
+		return append(ofBytecode, "pool", "max-states")
+	case name == "v2":
+		return slices.Concat(ofMachines, ofBytecode, []string{"nmax", "pool"})
+	case name == "calibrate", name == "" && withPool:
+		return ofMachines
+	}
+	return ofBytecode
 }
 
 func (a *app) reachCommand() *cobra.Command {

@@ -73,20 +73,3 @@ type Cost struct {
 	GasUsed  uint64 `json:"gasUsed"`
 	Duration uint32 `json:"duration"`
 }
-
-// Mutation is what a measurement of the gate's power adds.
-type Mutation struct {
-	Mutants   int      `json:"mutants"`
-	Killed    int      `json:"killed"`
-	Survivors []Mutant `json:"survivors"`
-	// ReproducerOps counts the shrunk reproducers by their number of ops.
-	ReproducerOps map[int]int `json:"reproducerOps,omitempty"`
-}
-
-// Mutant is one changed instruction.
-type Mutant struct {
-	PC     int    `json:"pc"`
-	Change string `json:"change"`
-	// Reason is why the gate may be unable to tell it from the original.
-	Reason string `json:"reason"`
-}

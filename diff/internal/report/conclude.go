@@ -40,6 +40,9 @@ func (r *Report) Agreement() string {
 	if r.Simulator != nil {
 		return r.Simulator.agreement()
 	}
+	if r.Mutation != nil {
+		return r.score()
+	}
 	if r.Replay != nil {
 		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
 	}

@@ -123,6 +123,10 @@ func (r *Report) add(shard *Report) {
 	for _, finding := range shard.Findings {
 		r.AddFinding(finding)
 	}
+	if r.Mutation != nil && shard.Mutation != nil {
+		r.merge(shard.Mutation)
+		r.Transitions -= shard.OpsEach // Each shard runs the original.
+	}
 	if r.Bounds != nil && shard.Bounds != nil {
 		r.Bounds.Merge(shard.Bounds)
 	}
