@@ -31,6 +31,7 @@ func testAdapter(behaviour string) string { return finding.Command(os.Args[0], "
 func serveAdapter(behaviour string) {
 	var file *fixtures.Pool
 	var pool reference.Pool
+	quirks := quirks{behaviour: behaviour, seen: map[string]any{}}
 	returns := []string{"quote", "amount0", "amount1", "sqrtPriceX96", "tokensOwed0", "feeGrowthGlobal1X128", "tickCumulatives", "revert"}
 	lines := bufio.NewScanner(os.Stdin)
 	for lines.Buffer(nil, 1<<26); lines.Scan(); {
@@ -39,6 +40,7 @@ func serveAdapter(behaviour string) {
 		reply := map[string]any{"id": request["id"]}
 		if string(request["op"]) == `"hello"` {
 			reply["protocol"], reply["supports"], reply["returns"], reply["state"], reply["keeps"] = 1, report.Abilities, returns, "full", "state"
+			quirks.greet(reply)
 			_ = json.NewEncoder(os.Stdout).Encode(reply)
 			continue
 		}
@@ -52,6 +54,7 @@ func serveAdapter(behaviour string) {
 		line, _ := json.Marshal(request)
 		steps, _ := fixtures.Parse("", line, file)
 		op := steps[0].Steps[0].Op
+		before := pool.State()
 		next, r := pool.Apply(op)
 		for _, name := range returns {
 			if reason, reverted := r.Err.(reference.Revert); reverted { //nolint:errorlint // It is never wrapped.
@@ -67,6 +70,7 @@ func serveAdapter(behaviour string) {
 		if behaviour != "forget" || op.Kind != reference.Mint {
 			pool = next
 		}
+		quirks.answer(&op, &r, before, reply)
 		if op.AmountSpecified.Big().BitLen() > 30 || behaviour == "decline" {
 			misbehave(behaviour, reply)
 		}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/ethereum/go-ethereum/core/vm"
+	"github.com/ethereum/go-ethereum/core/vm/program"
 	"github.com/stretchr/testify/require"
 
 	"github.com/diffharness/diffharness/contracts"
@@ -47,9 +49,32 @@ var (
 	CollectWithoutLock = Patch{7632, []byte{0x00}}
 	// GrowLoopsForEver never advances the loop that reserves observations.
 	GrowLoopsForEver = Patch{16201, []byte{0x00}}
+	// FreeSwap takes any payment for a swap of token0.
+	FreeSwap = Patch{4778, []byte{0x19}}
 	// ObservationsStopAt4096 makes the getter fail from that slot on.
 	ObservationsStopAt4096 = Patch{5339, []byte{0x10, 0x00}}
 )
+
+// BurnWrites makes burn first set an entry of the mapping at a slot, from code that is otherwise dead.
+func BurnWrites(mapping int) []Patch {
+	const dead, room, dispatch, burn = 11140, 103, 182, 0x073c
+	p, _ := program.New().Jumpdest()
+	p.Push(0x77).Push(0).Op(vm.MSTORE).Push(mapping).Push(32).Op(vm.MSTORE)
+	p.Push(1).Push(64).Push(0).Op(vm.KECCAK256, vm.SSTORE).Jump(burn)
+	return []Patch{{dispatch, []byte{dead >> 8, dead & 0xff}}, {dead, append(p.Bytes(), make([]byte, room-p.Size())...)}}
+}
+
+// RevertsHalt turns each revert without a reason into an invalid instruction.
+func RevertsHalt(tb testing.TB) (patches []Patch) {
+	tb.Helper()
+	code := Target(tb, reference.Uniswap).Runtime()
+	for pc := range code {
+		if bytes.HasPrefix(code[pc:], []byte{byte(vm.PUSH1), 0, byte(vm.DUP1), byte(vm.REVERT)}) {
+			patches = append(patches, Patch{pc + 3, []byte{byte(vm.INVALID)}})
+		}
+	}
+	return patches
+}
 
 // Patched writes Uniswap's pool with patches as a hex file, and returns its path.
 func Patched(tb testing.TB, patches ...Patch) string {

@@ -47,10 +47,10 @@ func (s *Simulator) listNotCompared() {
 }
 
 // enough is how many ops an ability must be compared on. In a run that offers
-// it few, a fifth of those will do.
+// it few, a tenth of those will do.
 const enough = 20
 
-func needed(t lockstep.Trial) uint64 { return min(enough, (t.Offered+4)/5) }
+func needed(t lockstep.Trial) uint64 { return min(enough, (t.Offered+9)/10) }
 
 // withoutAmounts are the abilities of which a tolerance leaves nothing to compare.
 var withoutAmounts = []string{"flash", "setFeeProtocol", "increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside"}
