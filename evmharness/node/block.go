@@ -3,10 +3,12 @@ package node
 import (
 	"context"
 	"fmt"
-	"path/filepath"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
+	"github.com/ethereum/go-ethereum/core/types"
+
+	"github.com/diffharness/diffharness/internal/machine"
 )
 
 // ErrReorg tells that a block was replaced while it was being read.
@@ -18,15 +20,6 @@ type Block struct {
 	Hash   common.Hash    `json:"hash"`
 	Time   hexutil.Uint64 `json:"timestamp"`
 }
-
-func (c *Client) identify(ctx context.Context, cacheDir string) error {
-	id, err := one[hexutil.Uint64](ctx, c, newCall("eth_chainId", ""))
-	c.chainID, c.cache = uint64(id), cache(filepath.Join(cacheDir, fmt.Sprint("chain-", uint64(id))))
-	return err
-}
-
-// ChainID returns the node's chain.
-func (c *Client) ChainID() uint64 { return c.chainID }
 
 // Latest returns the node's newest block.
 func (c *Client) Latest(ctx context.Context) (Block, error) {
@@ -75,4 +68,18 @@ func (b Block) is(hash common.Hash) error {
 		return fmt.Errorf("%w: block %d has had the hashes %v and %v", ErrReorg, b.Number, b.Hash, hash)
 	}
 	return nil
+}
+
+// MayHaveLogged reports whether the bloom filter in the block's header allows
+// for a log of the pool with a topic. It is never false for a log that is there.
+func (v View) MayHaveLogged(ctx context.Context, topic machine.Word) (bool, error) {
+	type header struct {
+		Bloom hexutil.Bytes `json:"logsBloom"`
+	}
+	h, err := one[header](ctx, v.Client, blockCall(uint64(v.Block.Number)))
+	if err != nil || len(h.Bloom) != types.BloomByteLength {
+		return true, err
+	}
+	bloom := types.BytesToBloom(h.Bloom)
+	return bloom.Test(v.Address[:]) && bloom.Test(topic.PaddedBytes(32)), nil
 }

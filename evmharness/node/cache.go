@@ -10,8 +10,8 @@ import (
 )
 
 // cache is a chain's folder. Every file's name has the hash of the block that
-// it is about, so nothing in it goes stale. A file that is damaged only costs
-// another request.
+// it is about, and it holds only what that hash fixes, so nothing in it goes
+// stale. A file that is damaged only costs another request.
 type cache string
 
 func loadCached[T any](c cache, name string) (value T, ok bool) {

@@ -41,6 +41,8 @@ type Client struct {
 	batch   int
 	chainID uint64
 	cache   cache
+	// immutable is set if the node cannot change a block's state and keep its hash.
+	immutable bool
 	// sleep is replaced in tests.
 	sleep func(context.Context, time.Duration) error
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"math/big"
 	"os"
 	"path/filepath"
 	"slices"
@@ -28,29 +29,41 @@ type View struct {
 // cachedTogether is the most reads that a killed run has to make again.
 const cachedTogether = 2 * firstBatch
 
-// read returns the bytes that each call gives; nil for one that reverts. It
-// checks the block's hash after them, so that they can be cached under it.
+// read is fetch through the cache.
 func (v View) read(ctx context.Context, calls []*call) (all []hexutil.Bytes, err error) {
-	c := v.Client
 	for group := range slices.Chunk(calls, cachedTogether-1) {
 		id := sha256.New()
 		for _, one := range group {
 			id.Write(one.Params)
 		}
-		name := filepath.Join("state", v.Block.Hash.Hex(), fmt.Sprintf("%x", id.Sum(nil)))
+		name := filepath.Join(v.folder(), fmt.Sprintf("%x", id.Sum(nil)))
+		c := v.Client
 		results, cached := loadCached[[]hexutil.Bytes](c.cache, name)
 		if !cached || c.Fresh || len(results) != len(group) {
 			if results, err = v.fetch(ctx, group); err != nil {
-				return nil, fmt.Errorf("reading block %d: %w", v.Block.Number, err)
+				return nil, err
 			}
-			_ = storeCached(c.cache, name, results) // Reading does not depend on it.
+			// Nothing is also what a node gives for state that it lacks.
+			if c.immutable && !slices.ContainsFunc(results, func(result hexutil.Bytes) bool { return len(result) == 0 }) {
+				_ = storeCached(c.cache, name, results) // Reading does not depend on it.
+			}
 		}
 		all = append(all, results...)
 	}
 	return all, nil
 }
 
+// folder is where the cache has the block's state.
+func (v View) folder() string { return filepath.Join("calls", v.Block.Hash.Hex()) }
+
+// fetch returns the bytes that each call gives; nil for one that reverts. It
+// checks the block's hash after them, so that they can be cached under it.
 func (v View) fetch(ctx context.Context, group []*call) (results []hexutil.Bytes, err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("reading block %d: %w", v.Block.Number, err)
+		}
+	}()
 	c, header := v.Client, blockCall(uint64(v.Block.Number))
 	if err := c.do(ctx, append(slices.Clip(group), header)...); err != nil {
 		return nil, err
@@ -75,8 +88,9 @@ func (v View) ethCall(to reference.Address, data []byte) *call {
 }
 
 // Code returns the code at the pool's address, which is empty before it is created.
+// It is what a run gives its verdict on, so it never comes from the cache.
 func (v View) Code(ctx context.Context) ([]byte, error) {
-	results, err := v.read(ctx, []*call{newCall("eth_getCode", `"%v","%v"`, v.Address, v.Block.Number)})
+	results, err := v.fetch(ctx, []*call{newCall("eth_getCode", `"%v","%v"`, v.Address, v.Block.Number)})
 	if err != nil {
 		return nil, err
 	}
@@ -104,9 +118,11 @@ func (v View) Records(ctx context.Context, keys []machine.Key) ([]machine.Record
 
 // inconsistent reports what no pool can hold, and forgets it, so that another run asks again.
 func (v View) inconsistent(err error) error {
-	_ = os.RemoveAll(filepath.Join(string(v.Client.cache), "state", v.Block.Hash.Hex()))
+	v.forget()
 	return fmt.Errorf("%w: what it gives for %v at block %d is not a pool's state: %w", ErrNode, v.Address, v.Block.Number, err)
 }
+
+func (v View) forget() { _ = os.RemoveAll(filepath.Join(string(v.Client.cache), v.folder())) }
 
 // Pool reads the pool's whole state. A chain cannot list positions, so only
 // the given ones are read. The balances are what the pool owes, since a
@@ -139,9 +155,15 @@ func (v View) Pool(ctx context.Context, positions []reference.PositionKey) (refe
 	}
 	s.Positions = slices.DeleteFunc(s.Positions, func(p reference.Position) bool { return p == reference.Position{PositionKey: p.PositionKey} })
 
+	if err := v.checkObservations(&s); err != nil {
+		return empty, err
+	}
 	pool, err := reference.Restore(s)
 	if err != nil {
 		return empty, v.inconsistent(err)
+	}
+	if err := v.checkClock(ctx, s); err != nil {
+		return empty, err
 	}
 	s.State.Balance = pool.Liabilities()
 	return reference.Restore(s)
@@ -185,7 +207,10 @@ func (v View) Tokens(ctx context.Context) (tokens [2]Token, err error) {
 	}
 	var calls []*call
 	for i, output := range addresses {
-		copy(tokens[i].Address[:], output[max(len(output)-20, 0):])
+		if len(output) != 32 {
+			return tokens, v.inconsistent(fmt.Errorf("token%d() returned %d bytes, not a word", i, len(output)))
+		}
+		copy(tokens[i].Address[:], output[12:])
 		calls = append(calls, v.ethCall(tokens[i].Address, machine.Selector("symbol()")), v.ethCall(tokens[i].Address, machine.Selector("decimals()")))
 	}
 	results, err := v.read(ctx, calls)
@@ -200,4 +225,16 @@ func (v View) Tokens(ctx context.Context) (tokens [2]Token, err error) {
 		}
 	}
 	return tokens, err
+}
+
+// Balances returns what the tokens say that the pool holds; nil for one that does not say.
+func (v View) Balances(ctx context.Context, tokens [2]reference.Address) (held [2]*big.Int, err error) {
+	data := machine.AppendWords(machine.Selector("balanceOf(address)"), machine.Addr(v.Address))
+	results, err := v.read(ctx, []*call{v.ethCall(tokens[0], data), v.ethCall(tokens[1], data)})
+	for i, output := range results {
+		if len(output) >= 32 {
+			held[i] = new(big.Int).SetBytes(output[:32])
+		}
+	}
+	return held, err
 }
