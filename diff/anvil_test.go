@@ -42,10 +42,11 @@ var (
 	anvilFactory = reference.Address{0x33, 3}
 )
 
-func startAnvil(t *testing.T, profile reference.Profile, config reference.Config) *anvil {
+func startAnvil(t *testing.T, profile reference.Profile, config reference.Config, flags ...string) *anvil {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), testenv.Foundry(t, "anvil"), "--host", "127.0.0.1", "--port", "0", "--no-mining", "--order", "fifo",
 		"--gas-limit", "1000000000", "--timestamp", "1600000000", "--cache-path", t.TempDir())
+	cmd.Args = append(cmd.Args, flags...)
 	stdout, err := cmd.StdoutPipe()
 	require.NoError(t, err)
 	require.NoError(t, cmd.Start())
@@ -118,7 +119,7 @@ func (a *anvil) fill(start reference.Pool, ops []reference.Op) {
 }
 
 // filledAnvil returns a node with a file's pool and ops, and then events of every kind.
-func filledAnvil(t *testing.T, profile reference.Profile, file *fixtures.Pool, count int) *anvil {
+func filledAnvil(t *testing.T, profile reference.Profile, file *fixtures.Pool, count int, flags ...string) *anvil {
 	t.Helper()
 	file.Time = 1_600_000_002
 	var ops []reference.Op
@@ -127,7 +128,7 @@ func filledAnvil(t *testing.T, profile reference.Profile, file *fixtures.Pool, c
 	}
 	start, _, err := file.Start(profile)
 	require.NoError(t, err)
-	a := startAnvil(t, profile, start.Config())
+	a := startAnvil(t, profile, start.Config(), flags...)
 	a.fill(start, ops)
 	return a
 }
@@ -136,7 +137,7 @@ func filledAnvil(t *testing.T, profile reference.Profile, file *fixtures.Pool, c
 func launchDay(t *testing.T) *fixtures.Pool {
 	t.Helper()
 	address := reference.Address(common.HexToAddress("0x8ad599c3a0ff1de082011efddc58f1908eb6e6d8"))
-	x, err := export.Read(t.Context(), []string{testenv.Data(t, "data", "launch-day")}, &address)
+	x, err := export.Read(t.Context(), []string{testenv.Data(t, "data", "launch-day")}, export.Selection{Pool: &address})
 	require.NoError(t, err)
 	defer x.Close()
 	var ops []reference.Op

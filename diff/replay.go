@@ -36,6 +36,9 @@ type History struct {
 	// Fee and TickSpacing are for pools whose creation is not in the export.
 	Fee         *uint32
 	TickSpacing int32
+	// Kinds say what the values of a column of kinds stand for, each as
+	// VALUE=EVENT, such as "2=Burn". With "ignore" for the event, the rows are left out.
+	Kinds []string
 }
 
 // Replay runs a pool's recorded history through the reference and the
@@ -51,8 +54,8 @@ func Replay(ctx context.Context, h History, o Options) (*Report, error) {
 			return nil, errors.New("give either --logs PATH, or --rpc URL with --address")
 		case len(h.Logs) > 0:
 			return h.fromFiles(ctx, &o)
-		case h.Start != nil || h.Fee != nil || h.TickSpacing != 0 || h.SqrtPriceX96 != "":
-			return nil, errors.New("--pool, --fee, --tick-spacing and --sqrt-price are for --logs: a node has them all")
+		case h.Start != nil || h.Fee != nil || h.TickSpacing != 0 || h.SqrtPriceX96 != "" || len(h.Kinds) > 0:
+			return nil, errors.New("--pool, --fee, --tick-spacing, --sqrt-price and --kind are for --logs: a node has them all")
 		}
 		return h.fromNode(ctx, &o)
 	})
@@ -116,14 +119,16 @@ func (h History) fromFiles(ctx context.Context, o *Options) (*report.Report, err
 	if files.Start, err = h.start(); err != nil {
 		return nil, err
 	}
-	only, err := h.only()
+	files.JustInitialized, files.UsualSpacing = h.SqrtPriceX96 != "", h.SqrtPriceX96 != "" && h.TickSpacing == 0
+	selection, err := h.selection()
 	if err != nil {
 		return nil, err
 	}
-	if files.Export, err = export.Read(ctx, h.Logs, only); err != nil {
+	if files.Export, err = export.Read(ctx, h.Logs, selection); err != nil {
 		return nil, err
 	}
 	defer files.Close()
+	files.UsualFamily = len(files.Families) == 0 && h.Start == nil && o.Contracts == ""
 	if len(files.Families) > 1 {
 		return nil, errors.New("the export mixes Uniswap's pools with PancakeSwap's: choose one with --address")
 	}
@@ -142,23 +147,30 @@ func (h History) fromFiles(ctx context.Context, o *Options) (*report.Report, err
 	return o.conclude(ctx, runner, r, err)
 }
 
-// only returns the one pool to keep of an export, or nil.
-func (h History) only() (*reference.Address, error) {
+// selection returns what is to be kept of an export.
+func (h History) selection() (s export.Selection, err error) {
+	if h.Start != nil && h.Start.Origin.Address != (reference.Address{}) {
+		s.Pool, s.PoolFrom = &h.Start.Origin.Address, "the address in "+h.Start.Source
+	}
 	if h.Node.Address != "" {
 		address, err := parseAddress(h.Node.Address)
-		return &address, err
+		if err != nil {
+			return s, err
+		}
+		if s.Pool != nil && *s.Pool != address {
+			return s, fmt.Errorf("--address contradicts %s, which is of %v", h.Start.Source, *s.Pool)
+		}
+		s.Pool, s.PoolFrom = &address, "--address"
 	}
-	if h.Start != nil && h.Start.Origin.Address != (reference.Address{}) {
-		return &h.Start.Origin.Address, nil
-	}
-	return nil, nil
+	s.Kinds, err = export.ParseKinds(h.Kinds)
+	return s, err
 }
 
 // start returns the state before an export's first event, or nil.
 func (h History) start() (*fixtures.Pool, error) {
 	switch {
-	case h.Start != nil && (h.SqrtPriceX96 != "" || h.Fee != nil && *h.Fee != h.Start.Fee):
-		return nil, fmt.Errorf("--fee or --sqrt-price contradicts %s", h.Start.Source)
+	case h.Start != nil && (h.SqrtPriceX96 != "" || h.Fee != nil && *h.Fee != h.Start.Fee || h.TickSpacing != 0 && h.TickSpacing != h.Start.TickSpacing):
+		return nil, fmt.Errorf("--fee, --tick-spacing or --sqrt-price contradicts %s", h.Start.Source)
 	case h.SqrtPriceX96 == "":
 		return h.Start, nil
 	case h.Fee == nil:
@@ -169,6 +181,9 @@ func (h History) start() (*fixtures.Pool, error) {
 	price, err := number.Parse(h.SqrtPriceX96)
 	if err == nil {
 		start.SqrtPriceX96, err = machine.Type("uint160").Word(price)
+	}
+	if err == nil && start.SqrtPriceX96.IsZero() {
+		err = errors.New("no pool has the price 0")
 	}
 	if err == nil {
 		_, err = start.State(reference.Uniswap)

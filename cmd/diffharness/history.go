@@ -26,6 +26,13 @@ var urls = regexp.MustCompile(`(?i)\b[a-z]+://[^\s"]+`)
 // withoutURLs keeps a URL that was typed in the wrong place out of the message about it.
 func withoutURLs(text string) string { return urls.ReplaceAllString(text, "<URL>") }
 
+// unlessTyped clears the value of a flag that is not on the command line.
+func unlessTyped[T any](a *app, flag string, value *T) {
+	if !a.typed[flag] {
+		*value = *new(T)
+	}
+}
+
 func (a *app) replayCommand() *cobra.Command {
 	var (
 		o    diff.Options
@@ -54,16 +61,26 @@ A divergence exits 1. History that is bad or has a gap exits 3.`,
 	fee := f.Uint32("fee", 0, "the pool's fee in millionths, if the export does not have it")
 	f.Int32Var(&h.TickSpacing, "tick-spacing", 0, "the pool's tick spacing, if it is not the fee's usual one")
 	f.StringVar(&h.SqrtPriceX96, "sqrt-price", "", "the starting sqrtPriceX96, if the export begins just after Initialize")
+	f.StringArrayVar(&h.Kinds, "kind", nil, "`VALUE=EVENT`: what a value in the export's column of kinds stands for, such as 2=Burn or Sync=ignore; repeatable")
 	lockstepFlags(cmd, &o)
 	return a.reports(cmd, func(cmd *cobra.Command, args []string) (r *diff.Report, err error) {
 		if len(args) > 0 && len(h.Logs) == 0 {
 			return nil, fmt.Errorf("%q is not a flag; files go after --logs", args[0])
 		}
-		if h.Logs = append(h.Logs, args...); len(h.Logs) > 0 && !a.typed["rpc"] {
-			h.Node.URL = "" // It is from the environment, for other runs.
-		}
-		if f.Changed("fee") {
+		if h.Logs = append(h.Logs, args...); f.Changed("fee") {
 			h.Fee = fee
+		}
+		// What is not typed is from the environment or the config, and may be for other runs.
+		if len(h.Logs) == 0 || a.typed["rpc"] && !a.typed["logs"] && len(args) == 0 {
+			unlessTyped(a, "logs", &h.Logs)
+			unlessTyped(a, "pool", &path)
+			unlessTyped(a, "fee", &h.Fee)
+			unlessTyped(a, "tick-spacing", &h.TickSpacing)
+			unlessTyped(a, "sqrt-price", &h.SqrtPriceX96)
+			unlessTyped(a, "kind", &h.Kinds)
+			unlessTyped(a, "contracts", &o.Contracts) // A pool on a chain has its own code.
+		} else {
+			unlessTyped(a, "rpc", &h.Node.URL)
 		}
 		if path != "" {
 			if h.Start, err = fixtures.Load(path); err != nil {
@@ -92,6 +109,12 @@ pool file: to FILE, into the folder --out, or else to standard output.`,
 	cmd.Flags().StringVar(&o.Out, "out", "", "the `folder` to write ADDRESS-BLOCK.json into, or a path that ends in .json")
 	cmd.Flags().StringVar(&o.CacheDir, "cache-dir", "", "the `folder` for downloads (default: diffharness in the user's cache folder)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) > 0 && a.typed["out"]:
+			return fmt.Errorf("%s and --out name two places for the snapshot: give one", args[0])
+		case len(args) > 0 && args[0] == "":
+			return errors.New("the snapshot's file has an empty name")
+		}
 		pool, err := diff.Snapshot(cmd.Context(), n, o)
 		if errors.Is(err, diff.ErrNoVerdict) {
 			fmt.Fprintln(a.stderr, "diffharness:", printable(err.Error()))

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/diffharness/diffharness/internal/jsontree"
@@ -87,6 +88,8 @@ type row struct {
 	number uint64
 	// table is the name of the list or the file that the row is in.
 	table string
+	// clash is a key that an object's parts have different values for.
+	clash string
 }
 
 type cell struct {
@@ -111,6 +114,13 @@ func (r *row) set(s source, key, text string) {
 	}
 }
 
+func (r *row) reset() {
+	clear(r.cells)
+	r.clash = ""
+}
+
 func (r *row) cell(name string) *cell { return &r.cells[columnOf[name]] }
 
 func (r *row) has(name string) bool { return r.cell(name).text != "" }
+
+func (r *row) hasAny(names ...string) bool { return slices.ContainsFunc(names, r.has) }

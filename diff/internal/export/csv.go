@@ -8,13 +8,14 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/diffharness/diffharness/internal/number"
 )
 
 // maxTitle is how many lines may stand above the header.
 const maxTitle = 20
 
-// errNoEvents marks a file that is not an export at all.
-var errNoEvents = errors.New("it holds no events")
+const delimiters = ",;\t|"
 
 func readCSV(in *bufio.Reader, table string, emit func(*row) error) error {
 	header, delimiter, skipped, err := findHeader(in)
@@ -44,7 +45,7 @@ func readCSV(in *bufio.Reader, table string, emit func(*row) error) error {
 		if len(record) > len(header) && strings.TrimSpace(strings.Join(record[len(header):], "")) != "" {
 			return fmt.Errorf("line %d: it has %d cells, but the header %d", r.number, len(record), len(header))
 		}
-		clear(r.cells)
+		r.reset()
 		for i, text := range record[:min(len(record), len(header))] {
 			if known[i] {
 				r.set(sources[i], header[i], text)
@@ -62,7 +63,7 @@ func isFiller(record, header []string) bool {
 	if len(record) > 1 && len(record) == len(header) && slices.Equal(record[1:], header[1:]) {
 		return true
 	}
-	if first := strings.ToLower(strings.TrimSpace(record[0])); strings.HasPrefix(first, "total") || first == "grand total" || first == "sum" {
+	if slices.Contains([]string{"total", "totals", "grand total", "sum"}, strings.ToLower(strings.Trim(record[0], " \t:"))) {
 		return true
 	}
 	return !slices.ContainsFunc(record, func(text string) bool { return strings.TrimSpace(text) != "" })
@@ -76,11 +77,12 @@ func newCSVReader(in io.Reader, delimiter rune) *csv.Reader {
 
 // findHeader reads up to the first line that some delimiter splits into known columns.
 func findHeader(in *bufio.Reader) (header []string, delimiter rune, lines int, err error) {
+	var above []string
 	for lines < maxTitle && err == nil {
 		var line string
 		line, err = in.ReadString('\n')
 		lines++
-		for _, delimiter := range ",;\t|" {
+		for _, delimiter := range delimiters {
 			keys, _ := newCSVReader(strings.NewReader(line), delimiter).Read()
 			known := 0
 			for _, key := range keys {
@@ -89,12 +91,30 @@ func findHeader(in *bufio.Reader) (header []string, delimiter rune, lines int, e
 				}
 			}
 			if known >= 2 {
-				return keys, delimiter, lines, nil
+				return keys, delimiter, lines, checkTitle(above, delimiter, len(keys))
 			}
 		}
+		above = append(above, line)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, 0, lines, err
 	}
 	return nil, 0, lines, fmt.Errorf("%w: no line is a header with columns such as block_number and amount0", errNoEvents)
+}
+
+// checkTitle refuses a row above the header, where sorting a file leaves it.
+func checkTitle(lines []string, delimiter rune, columns int) error {
+	for i, line := range lines {
+		cells, _ := newCSVReader(strings.NewReader(line), delimiter).Read()
+		numbers := 0
+		for _, text := range cells {
+			if _, err := number.Parse(text); err == nil {
+				numbers++
+			}
+		}
+		if len(cells) == columns && numbers >= 3 {
+			return fmt.Errorf("line %d: it is a row, but stands above the header, which is line %d", i+1, len(lines)+1)
+		}
+	}
+	return nil
 }

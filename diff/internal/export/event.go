@@ -23,6 +23,8 @@ type Event struct {
 	Time        uint32
 
 	Kind reference.Kind
+	// Guessed is set if the row does not settle its kind: see [Export.KindGuess].
+	Guessed bool
 	// Values are in the order of Fields. Bit i of Given is set if value i is known.
 	Values machine.EventValues
 	Given  uint16
@@ -39,7 +41,9 @@ func Fields(kind reference.Kind) []machine.Field {
 }
 
 // Name returns the event's name.
-func (e *Event) Name() string { return machine.EventTypeOf(reference.PancakeSwap, e.Kind).Name }
+func (e *Event) Name() string { return nameOf(e.Kind) }
+
+func nameOf(kind reference.Kind) string { return machine.EventTypeOf(reference.PancakeSwap, kind).Name }
 
 // Get returns the value of a field, and whether it is known.
 func (e *Event) Get(name string) (machine.Word, bool) {
@@ -56,6 +60,19 @@ func (e *Event) Get(name string) (machine.Word, bool) {
 func (e *Event) Value(name string) machine.Word {
 	value, _ := e.Get(name)
 	return value
+}
+
+// As returns the event as one of another kind, with the fields that both have.
+func (e *Event) As(kind reference.Kind) Event {
+	other := *e
+	other.Kind, other.Values, other.Given = kind, machine.EventValues{}, 0
+	for i, f := range Fields(kind) {
+		if value, given := e.Get(f.Name); given {
+			other.Values[i] = value
+			other.Given |= 1 << i
+		}
+	}
+	return other
 }
 
 // Decode fills the event's kind and values from a raw log. It returns the

@@ -3,79 +3,97 @@ package export
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"iter"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/diffharness/diffharness/internal/textfile"
 	"github.com/diffharness/diffharness/reference"
 )
 
-// Export is the events of some files. It must be closed.
+// Export is the events of some files, and an account of all else in them. It must be closed.
 type Export struct {
 	Tiers map[reference.Address]Tier
 	// Families holds those that the rows show.
 	Families map[reference.Profile]bool
-	// Rows counts the events read, and Foreign the rows of other contracts' events.
-	Rows, Foreign uint64
-	// Skipped lists the files in folders that hold no events.
-	Skipped []string
+	// Files is all that was met, read or not. An event's File is an index of it.
+	Files []*File
+	// Rows counts the events read, and Omitted the other rows.
+	Rows    uint64
+	Omitted map[Omission]uint64
 
-	files []file
-	only  *reference.Address
+	selection Selection
+	// visited has the real path of each file and folder.
+	visited map[string]bool
+	// creations has the place of each pool's PoolCreated.
+	creations map[reference.Address]place
+	// pools has the addresses with events, and strangers the first log of each
+	// address that has the shape of a pool's event and is none.
+	pools     map[reference.Address]bool
+	strangers map[reference.Address]error
 	sorter
 }
 
-type file struct{ path, unit string }
+// Selection is what the user says about an export's rows.
+type Selection struct {
+	// Pool, if set, is the only one to keep. Rows that name no pool are taken as its.
+	Pool *reference.Address
+	// PoolFrom names the flag or the file that gave Pool.
+	PoolFrom string
+	Kinds    Kinds
+}
 
-// Read reads files, and folders of them. If only is set, it keeps the events
-// of that pool alone, and those that name no pool.
-func Read(ctx context.Context, paths []string, only *reference.Address) (*Export, error) {
-	x := &Export{Tiers: map[reference.Address]Tier{}, Families: map[reference.Profile]bool{}, only: only}
-	for _, root := range paths {
-		// With a separator, a link to a folder is followed.
-		if info, err := os.Stat(root); err == nil && info.IsDir() {
-			root += string(filepath.Separator)
-		}
-		err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
-			named := path == root
-			switch {
-			case err != nil:
-				return err
-			case !named && entry.IsDir() && isHidden(entry.Name()):
-				return filepath.SkipDir
-			case entry.IsDir() || !named && !isTable(entry.Name()):
-				return nil
-			}
-			if err = x.readFile(ctx, path); errors.Is(err, errNoEvents) && !named {
-				x.Skipped = append(x.Skipped, path)
-			} else if err != nil {
-				return fmt.Errorf("%s: %w", path, err)
-			}
-			return nil
-		})
-		if err != nil {
+// Omission tells which rows, or which part of them, go unchecked, and why they may.
+type Omission struct{ What, Why string }
+
+// File is a file of an export, or of an archive in it.
+type File struct {
+	Path string
+	// Events counts those that were read from it, and Creations its PoolCreated rows.
+	Events, Creations uint64
+	// PassedOver is why it was not read, if it was not.
+	PassedOver string
+
+	// unit is what an event's Row counts.
+	unit string
+	codes
+	precision
+}
+
+func newExport(s Selection) *Export {
+	return &Export{
+		Tiers: map[reference.Address]Tier{}, Families: map[reference.Profile]bool{}, Omitted: map[Omission]uint64{}, selection: s,
+		visited: map[string]bool{}, creations: map[reference.Address]place{}, pools: map[reference.Address]bool{}, strangers: map[reference.Address]error{},
+	}
+}
+
+// Read reads files, and folders of them. Whatever may be a pool's event is
+// kept, counted as omitted, or refused.
+func Read(ctx context.Context, paths []string, s Selection) (*Export, error) {
+	x := newExport(s)
+	for _, path := range paths {
+		if err := x.readPath(ctx, given(path)); err != nil {
 			x.Close()
 			return nil, err
 		}
 	}
+	if err := x.strangeLog(); err != nil {
+		x.Close()
+		return nil, err
+	}
 	return x, nil
 }
 
-func isHidden(name string) bool { return strings.HasPrefix(name, ".") || name == "__MACOSX" }
-
-// isTable goes by the name. Parquet and Excel files count, so as to be refused aloud.
-func isTable(name string) bool {
-	extension := filepath.Ext(strings.TrimSuffix(strings.ToLower(name), ".gz"))
-	return !isHidden(name) && slices.Contains([]string{"", ".csv", ".tsv", ".txt", ".json", ".jsonl", ".ndjson", ".parquet", ".xlsx"}, extension)
+// strangeLog refuses a log of one of the export's pools that cannot be replayed.
+func (x *Export) strangeLog() (first error) {
+	for pool, err := range x.strangers {
+		if x.pools[pool] && (first == nil || err.Error() < first.Error()) {
+			first = err
+		}
+	}
+	return first
 }
 
 // Close removes the temporary file.
@@ -86,83 +104,50 @@ func (x *Export) Events() iter.Seq2[*Event, error] { return x.all() }
 
 // Where names the file and the row of an event.
 func (x *Export) Where(e *Event) string {
-	f := x.files[e.File]
-	return fmt.Sprintf("%s, %s %d", f.path, f.unit, e.Row)
+	f := x.Files[e.File]
+	return fmt.Sprintf("%s, %s %d", f.Path, f.unit, e.Row)
 }
 
-func (x *Export) readFile(ctx context.Context, path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return errors.Unwrap(err)
-	}
-	defer f.Close()
-	return x.readStream(ctx, path, f)
+func (x *Export) passOver(o origin, why string) {
+	x.Files = append(x.Files, &File{Path: o.path, PassedOver: why})
 }
 
-func (x *Export) readStream(ctx context.Context, path string, stream io.Reader) (err error) {
-	in := bufio.NewReader(stream)
-	stream = in
-	switch magic, _ := in.Peek(4); {
-	case bytes.HasPrefix(magic, []byte{0x1f, 0x8b}):
-		if stream, err = gzip.NewReader(in); err != nil {
-			return err
-		}
-	case string(magic) == "PAR1", string(magic) == "PK\x03\x04":
-		return errors.New("Parquet, Excel and zip files are not read: export as CSV or JSON") //nolint:staticcheck // A proper noun.
-	}
+// headSize is how much of a file is looked at to tell what it is.
+const headSize = 1 << 16
+
+// readText reads a file that is no archive.
+func (x *Export) readText(o origin, stream io.Reader) error {
 	limited := &rowLimit{in: textfile.NewReader(stream)}
-	in = bufio.NewReaderSize(limited, 1<<16)
-
-	read, unit := readCSV, "line"
-	head, _ := in.Peek(512)
-	if head = bytes.TrimSpace(head); len(head) > 0 && (head[0] == '{' || head[0] == '[') {
-		read, unit = func(in *bufio.Reader, table string, emit func(*row) error) error { return readJSON(in, table, emit) }, "entry"
+	in := bufio.NewReaderSize(limited, headSize)
+	head, err := in.Peek(headSize)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
 	}
-	x.files = append(x.files, file{path, unit})
-	events, others := 0, 0
-	err = read(in, filepath.Base(path), func(r *row) error {
+	if head = bytes.Clone(bytes.TrimSpace(head)); err == nil && len(head) == 0 {
+		return fmt.Errorf("it starts with more blank space than the limit of %d KiB", headSize>>10)
+	}
+
+	f, read := &File{Path: o.path, unit: "line"}, readCSV
+	if jsonStart.Match(head) {
+		f.unit, read = "entry", readJSON
+	}
+	x.Files = append(x.Files, f)
+	t := &table{Export: x, file: f}
+	err = read(in, o.table(), func(r *row) error {
 		limited.since = 0
-		e, err := r.read()
-		switch {
-		case err != nil:
-			return err
-		case e.Kind == unknown && events > 0 && r.has("blockNumber"):
-			return errors.New("the row has no event that can be told from its columns")
-		case e.Kind == unknown:
-			others++
-			return nil
-		}
-		events++
-		return errors.Join(x.keep(&e), ctx.Err())
+		return t.take(r)
 	})
-	if err == nil && events == 0 && others > 0 {
-		return fmt.Errorf("%w: no row has topics and data, or columns such as amount0 and tick_lower", errNoEvents)
+	if err == nil {
+		err = t.end(head)
 	}
-	return err
-}
-
-func (x *Export) keep(e *entry) error {
-	if e.Kind == foreign {
-		x.Foreign++
-		return nil
+	if !errors.Is(err, errNoEvents) || o.named {
+		return err
 	}
-	if x.only != nil && e.Pool == (reference.Address{}) {
-		e.Pool = *x.only
-	} else if x.only != nil && e.Pool != *x.only {
-		return nil
+	if doubt := doubtAbout(o, head); doubt != "" {
+		return fmt.Errorf("%w, yet %s; mend it, or move it out of the export", err, doubt)
 	}
-	if known, ok := x.Tiers[e.Pool]; e.tier != nil && (!ok || e.tier.FromFactory && !known.FromFactory) {
-		x.Tiers[e.Pool] = *e.tier
-	}
-	if e.family != nil {
-		x.Families[*e.family] = true
-	}
-	if e.Kind == created {
-		return nil
-	}
-	x.Rows++
-	e.File = uint32(len(x.files) - 1)
-	return x.add(&e.Event)
+	f.PassedOver = "it holds no events"
+	return nil
 }
 
 // maxRow is the most that may be read without a row coming of it.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -19,13 +20,16 @@ import (
 const pool, owner = "0x00000000000000000000000000000000000000aa", "0x00000000000000000000000000000000000000bb"
 
 // read returns the events of some files as lines of text.
-func read(t *testing.T, files map[string]string) ([]string, *Export, error) {
+func read(t *testing.T, files map[string]string, kinds ...string) ([]string, *Export, error) {
 	t.Helper()
 	dir := t.TempDir()
 	for name, text := range files {
+		require.NoError(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o700))
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(strings.NewReplacer("POOL", pool, "OWNER", owner).Replace(text)), 0o600))
 	}
-	x, err := Read(t.Context(), []string{dir}, nil)
+	meanings, err := ParseKinds(kinds)
+	require.NoError(t, err)
+	x, err := Read(t.Context(), []string{dir}, Selection{Kinds: meanings})
 	if err != nil {
 		return nil, nil, err
 	}
@@ -140,12 +144,12 @@ func TestMoreEventsThanFitInMemoryComeOutInOrder(t *testing.T) {
 	var s sorter
 	defer s.close()
 	for _, block := range rand.New(rand.NewPCG(1, 2)).Perm(2*runLength + 7) {
-		require.NoError(t, s.add(&Event{Block: uint64(block), Kind: reference.Swap, HasIndex: true, Time: 5, Given: 3, Values: machine.EventValues{8: {1, 2, 3, uint64(block)}}}))
+		require.NoError(t, s.add(&Event{Block: uint64(block), Kind: reference.Swap, HasIndex: true, Guessed: true, Time: 5, Given: 3, Values: machine.EventValues{8: {1, 2, 3, uint64(block)}}}))
 	}
 	next := uint64(0)
 	for e, err := range s.all() {
 		require.NoError(t, err)
-		require.Equal(t, Event{Block: next, Kind: reference.Swap, HasIndex: true, Time: 5, Given: 3, Values: machine.EventValues{8: {1, 2, 3, next}}}, *e)
+		require.Equal(t, Event{Block: next, Kind: reference.Swap, HasIndex: true, Guessed: true, Time: 5, Given: 3, Values: machine.EventValues{8: {1, 2, 3, next}}}, *e)
 		next++
 	}
 	require.EqualValues(t, 2*runLength+7, next)
@@ -154,12 +158,18 @@ func TestMoreEventsThanFitInMemoryComeOutInOrder(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add("block_number;amount0;amount1;sqrtPriceX96\n1;2;-3;4\n")
 	f.Add(raw(`{"blockNumber":%d,"logIndex":%d,"topics":[%s],"data":"%#x"}`, `"%#x"`, ","))
+	f.Add(`{"data":null,"errors":[{"message":"no"}]}`)
+	f.Add("block_number,type,tick_lower,tick_upper,amount\n1,2,-3,4,5\n")
+	f.Add(zipOf(f, "a.csv", swapsIn(1)))
+	f.Add(zipped(tarOf(f, "a.csv", swapsIn(1))))
+	f.Add(bzipped(f))
 	f.Fuzz(func(t *testing.T, text string) {
-		x := &Export{Tiers: map[reference.Address]Tier{}, Families: map[reference.Profile]bool{}}
+		x := newExport(Selection{})
 		defer x.Close()
-		_ = x.readStream(t.Context(), "fuzz", strings.NewReader(text))
+		_ = x.readStream(t.Context(), given("fuzz"), strings.NewReader(text), io.NewSectionReader(strings.NewReader(text), 0, int64(len(text))))
 		for e, err := range x.Events() {
 			require.NoError(t, err)
+			require.NotEmpty(t, x.Where(e)+x.KindGuess(e))
 			for _, name := range required[e.Kind] {
 				_, given := e.Get(name)
 				require.True(t, given, name)

@@ -1,10 +1,12 @@
 package export
 
 import (
+	"bufio"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -21,9 +23,11 @@ type jsonWalker struct {
 	rows [maxDepth + 1]*row
 	// columns saves folding the same keys on every row.
 	columns map[[2]string]*source
+	// message is the last text of that name, which is what an error has.
+	message string
 }
 
-func readJSON(in io.Reader, table string, emit func(*row) error) error {
+func readJSON(in *bufio.Reader, table string, emit func(*row) error) error {
 	w := jsonWalker{Decoder: json.NewDecoder(in), emit: emit, columns: map[[2]string]*source{}}
 	w.UseNumber()
 	for {
@@ -31,7 +35,7 @@ func readJSON(in io.Reader, table string, emit func(*row) error) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
-		if err == nil {
+		if w.message = ""; err == nil {
 			_, err = w.value(token, nil, "", "", table, 0)
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
@@ -55,7 +59,7 @@ func (w *jsonWalker) value(token json.Token, r *row, parent, key, table string, 
 	case token == json.Delim('['):
 		return w.list(r, parent, key, table, depth)
 	case token == json.Delim('{') && r != nil:
-		return w.members(r, key, table, depth)
+		return w.members(r, nil, key, table, depth)
 	case token == json.Delim('{'):
 		return true, w.entry(table, depth)
 	case token != nil && r != nil:
@@ -81,20 +85,35 @@ func (w *jsonWalker) set(r *row, parent, key, text string) {
 			w.columns[[2]string{parent, key}] = s
 		}
 	}
-	if s != nil {
-		r.set(*s, key, text)
+	if s == nil {
+		return
 	}
+	if c := &r.cells[s.column]; c.text != "" && c.key == key && c.text != text && slices.Contains(telling, s.column) {
+		r.clash = key
+	}
+	r.set(*s, key, text)
 }
+
+// telling are the columns that tell two events apart.
+var telling = []int{columnOf["blockNumber"], columnOf["logIndex"], columnOf["topics"], columnOf["amount0"], columnOf["tickLower"]}
 
 func (w *jsonWalker) entry(table string, depth int) error {
 	if w.rows[depth] == nil {
 		w.rows[depth] = newRow()
 	}
 	r := w.rows[depth]
-	clear(r.cells)
-	nested, err := w.members(r, "", table, depth)
-	if err != nil || nested && !r.has("amount0") && !r.has("topics") {
+	r.reset()
+	var reply envelope
+	nested, err := w.members(r, &reply, "", table, depth)
+	if err != nil {
 		return err
+	}
+	isEvent := r.hasAny("amount0", "topics", "topic0") || r.has("blockNumber") && r.hasAny("logIndex", "event", "tickLower", "paid0")
+	if err := reply.err(w.message); err != nil && !isEvent {
+		return fmt.Errorf("after entry %d: %w", w.entries, err)
+	}
+	if nested && !isEvent {
+		return nil
 	}
 	w.entries++
 	r.number, r.table = w.entries, table
@@ -104,7 +123,8 @@ func (w *jsonWalker) entry(table string, depth int) error {
 	return nil
 }
 
-func (w *jsonWalker) members(r *row, parent, table string, depth int) (nested bool, err error) {
+// members reads an object into r and, unless that is nil, into reply.
+func (w *jsonWalker) members(r *row, reply *envelope, parent, table string, depth int) (nested bool, err error) {
 	for w.More() {
 		key, err := w.Token()
 		if err != nil {
@@ -113,6 +133,12 @@ func (w *jsonWalker) members(r *row, parent, table string, depth int) (nested bo
 		token, err := w.Token()
 		if err != nil {
 			return false, err
+		}
+		if reply != nil {
+			reply.note(text(key), token, w.More())
+		}
+		if message, ok := token.(string); ok && key == "message" {
+			w.message = message
 		}
 		held, err := w.value(token, r, parent, text(key), table, depth+1)
 		if err != nil {

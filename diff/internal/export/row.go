@@ -12,19 +12,9 @@ import (
 
 	"github.com/ethereum/go-ethereum/crypto"
 
-	"github.com/diffharness/diffharness/internal/jsontree"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/internal/number"
 	"github.com/diffharness/diffharness/reference"
-)
-
-// The kinds of row that are not a pool's event.
-const (
-	created reference.Kind = 100 + iota
-	// foreign is an event of another kind of contract.
-	foreign
-	// unknown is a row that is no event at all.
-	unknown
 )
 
 // entry is what a row turns out to be.
@@ -34,31 +24,43 @@ type entry struct {
 	tier *Tier
 	// family is set if the row tells the pool's family.
 	family *reference.Profile
+	// raw is set for a log that was not decoded.
+	raw bool
+	// omission is for an entry of the kind omitted.
+	omission Omission
+	// objection is why the row is refused, should it be of a pool that is replayed.
+	objection error
 }
 
-func (r *row) read() (e entry, err error) {
+func (r *row) read(kinds Kinds) (e entry, err error) {
 	e.Row = r.number
-	raw := r.has("data") && (r.has("topics") || r.has("topic0") || r.has("topic1"))
-	if !raw {
-		e.Kind = r.kind()
+	hasTopics := r.hasAny("topics", "topic0", "topic1")
+	if e.raw = hasTopics && r.has("data"); !e.raw {
+		r.tell(&e, kinds)
 	}
+	// Without its data, a log is still known by its topic.
+	e.raw = e.raw || hasTopics && (e.Kind == unknown || e.Kind == created)
 	if removed, _ := strconv.ParseBool(r.cell("removed").text); removed {
-		e.Kind = foreign
+		e.Kind, e.omission, e.objection = omitted, Omission{"marked as removed", "a reorganisation took them off the chain"}, nil
 	}
-	if e.Kind >= foreign {
+	if e.Kind == omitted || e.Kind == unknown && !e.raw {
 		return e, nil
+	}
+	if r.clash != "" {
+		return e, fmt.Errorf("%s has two values, as if several events were in one object: put them in a list", r.clash)
 	}
 	if c := r.cell("poolAddress"); c.text != "" {
 		if err := hexInto(e.Pool[:], c); err != nil {
 			return e, err
 		}
 	}
-	if raw {
-		err = r.readRaw(&e)
-	} else {
+	switch {
+	case e.raw:
+		err = r.readRaw(&e, kinds)
+	case e.Kind != unnamed:
 		err = r.readDecoded(&e)
 	}
-	if err != nil || e.Kind >= created {
+	if err != nil || e.Kind > created || e.Kind == created && (!r.has("blockNumber") || !r.has("logIndex")) {
 		return e, err
 	}
 	return e, r.readPlace(&e.Event)
@@ -82,9 +84,12 @@ func (r *row) readPlace(e *Event) error {
 		e.Index = index[0]
 		return err
 	}
-	transaction, _ := integer(r.cell("transactionIndex"), uint64Field)
+	if !r.has("transactionIndex") {
+		return nil
+	}
+	transaction, err := integer(r.cell("transactionIndex"), uint64Field)
 	e.Index = transaction[0]
-	return nil
+	return err
 }
 
 var (
@@ -92,7 +97,7 @@ var (
 	createdTopic = machine.WordAt(crypto.Keccak256([]byte("PoolCreated(address,address,uint24,int24,address)")), 0)
 )
 
-func (r *row) readRaw(e *entry) error {
+func (r *row) readRaw(e *entry, kinds Kinds) error {
 	var log machine.Log
 	texts := topicPattern.FindAllString(r.cell("topics").text, 5)
 	for i := 0; !r.has("topics") && i < 5; i++ {
@@ -101,6 +106,11 @@ func (r *row) readRaw(e *entry) error {
 	for _, text := range texts {
 		topic, _ := hex.DecodeString(text) // It matched.
 		log.Topics = append(log.Topics, machine.WordAt(topic, 0))
+	}
+	for _, c := range []*cell{r.cell("topics"), r.cell("topic0")} {
+		if len(c.text) > len("0x") && !topicPattern.MatchString(c.text) {
+			return fmt.Errorf("%s: %.80q holds no 32-byte topic", c.key, c.text)
+		}
 	}
 	var err error
 	if log.Data, err = hexBytes(r.cell("data")); err != nil {
@@ -111,12 +121,21 @@ func (r *row) readRaw(e *entry) error {
 		e.Kind, e.Pool, e.tier = created, pool.Bytes20(), &Tier{uint32(log.Topics[3][0]), int32(spacing[0]), true}
 		return nil
 	}
+	if len(log.Topics) > 0 && len(kinds) > 0 && kinds.apply(topicOf(log), e) {
+		if e.Kind != omitted {
+			return errors.New("a raw log is read by its topic, so --kind can only ignore it")
+		}
+		return nil
+	}
 	kind, err := e.Decode(log)
 	switch {
-	case len(log.Topics) == 0 && len(r.cell("topics").text) > 2:
-		return fmt.Errorf("%s: %.80q holds no 32-byte topic", r.cell("topics").key, r.cell("topics").text)
+	case err != nil:
 	case kind == nil:
-		e.Kind = foreign
+		// A Swap, a Mint or a Burn has at least this much, whatever a fork adds to it.
+		if e.Kind, e.omission = omitted, foreign; len(log.Topics) >= 3 && len(log.Data) >= 3*32 {
+			e.objection = fmt.Errorf("the log has the shape of a pool's event, but a topic that is not known: "+
+				"if it does not change the pool, leave it out with --kind %s=ignore", topicOf(log))
+		}
 	case e.Kind == reference.Swap && kind == machine.EventTypeOf(reference.Uniswap, e.Kind):
 		e.family = new(reference.Uniswap)
 	case e.Kind == reference.Swap:
@@ -124,6 +143,8 @@ func (r *row) readRaw(e *entry) error {
 	}
 	return err
 }
+
+func topicOf(log machine.Log) string { return fmt.Sprintf("%#x", log.Topics[0].Bytes32()) }
 
 // required lists the fields without which an event cannot be replayed. A
 // swap's amounts do not fix its price to the last bit, so that is among them.
@@ -178,57 +199,6 @@ func (r *row) readDecoded(e *entry) error {
 		e.Given |= 1 << i
 	}
 	return nil
-}
-
-// eventNames gives the kind for each folded name of an event.
-var eventNames = func() map[string]reference.Kind {
-	names := map[string]reference.Kind{
-		"poolcreated": created, "add": reference.Mint, "addliquidity": reference.Mint, "remove": reference.Burn, "removeliquidity": reference.Burn,
-	}
-	for _, event := range machine.EventTypes(reference.Uniswap) {
-		names[jsontree.Fold(event.Name)] = event.Kind
-	}
-	return names
-}()
-
-// kind tells a decoded row's event: from a column that names it, else from the
-// columns that it has, with the table's name to tell a mint from a burn.
-func (r *row) kind() reference.Kind {
-	for _, column := range []string{"event", "type"} {
-		name, _, _ := strings.Cut(jsontree.Fold(r.cell(column).text), "(")
-		if kind, known := eventNames[strings.TrimSuffix(name, "s")]; known {
-			return kind
-		}
-	}
-	ticks, size, table := r.has("tickLower"), r.has("amount") || r.has("liquidity"), jsontree.Fold(r.table)
-	mints, burns := strings.Contains(table, "mint"), strings.Contains(table, "burn")
-	switch {
-	case r.has("event"):
-		return foreign
-	case ticks && (!size || strings.Contains(table, "collect") && !mints && !burns):
-		return reference.Collect
-	case ticks && (r.cell("type").text == "-1" || strings.HasPrefix(r.cell("amount").text+r.cell("liquidity").text, "-")):
-		return reference.Burn
-	case ticks && mints != burns && burns, ticks && mints == burns && r.cell("type").text != "1" && !r.has("sender") && r.has("owner"):
-		return reference.Burn // Only a Mint has a sender besides its owner.
-	case ticks:
-		return reference.Mint
-	case r.has("paid0"):
-		return reference.Flash
-	case r.has("feeProtocol0New"):
-		return reference.SetFeeProtocol
-	case r.has("observationCardinalityNextNew"):
-		return reference.IncreaseObservationCardinalityNext
-	case r.has("amount0") && !r.has("sqrtPriceX96") && !r.has("tick") && !strings.Contains(table, "swap") && (r.has("recipient") || strings.Contains(table, "collect")):
-		return reference.CollectProtocol
-	case r.has("amount0"), r.has("amount1"):
-		return reference.Swap
-	case r.has("fee") && r.has("poolAddress") && (!r.has("sqrtPriceX96") || !r.has("blockNumber")):
-		return created
-	case r.has("sqrtPriceX96"):
-		return reference.Initialize
-	}
-	return unknown
 }
 
 func integer(c *cell, f machine.Field) (w machine.Word, err error) {

@@ -138,6 +138,9 @@ func (e *Event) appendTo(b []byte) []byte {
 	if e.HasIndex {
 		flags |= 1
 	}
+	if e.Guessed {
+		flags |= 2
+	}
 	for _, n := range [...]uint64{e.Block, e.Index, e.Row, uint64(e.File)<<32 | uint64(e.Time), flags} {
 		b = binary.LittleEndian.AppendUint64(b, n)
 	}
@@ -152,7 +155,7 @@ func (e *Event) readFrom(b []byte) {
 	b = b[copy(e.Transaction[:], b):]
 	word := func(i int) uint64 { return binary.LittleEndian.Uint64(b[8*i:]) }
 	e.Block, e.Index, e.Row, e.File, e.Time = word(0), word(1), word(2), uint32(word(3)>>32), uint32(word(3))
-	e.Given, e.Kind, e.HasIndex = uint16(word(4)>>16), reference.Kind(word(4)>>8), word(4)&1 == 1
+	e.Given, e.Kind, e.HasIndex, e.Guessed = uint16(word(4)>>16), reference.Kind(word(4)>>8), word(4)&1 != 0, word(4)&2 != 0
 	for i := range 4 * len(e.Values) {
 		e.Values[i/4][i%4] = word(5 + i)
 	}

@@ -5,14 +5,12 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/export"
-	"github.com/diffharness/diffharness/diff/internal/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/evmharness/node"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
-	"github.com/diffharness/diffharness/internal/number"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -47,13 +45,16 @@ type chain struct {
 	history *node.History
 	start   *fixtures.Pool
 	// touched is the positions that the logs name.
-	touched []reference.PositionKey
+	touched    []reference.PositionKey
+	reconciled *verdict.Duty
 }
 
 // Chain replays a pool from a block through the view's, and reconciles the
 // result with the state there.
 func (r *Replay) Chain(ctx context.Context, end node.View, from uint64) (err error) {
 	c := &chain{Replay: r, end: end, from: from}
+	c.reconciled = r.report.Owed.Owe(verdict.Phase, "the end state", 1)
+	c.reconciled.Reason = "it was not held against the chain's, or did not match"
 	// The start comes first: a node that has pruned it should say so at once.
 	before, created, err := c.before(ctx)
 	if err != nil {
@@ -78,13 +79,21 @@ func (r *Replay) Chain(ctx context.Context, end node.View, from uint64) (err err
 			err = p.play(e)
 		}
 		if err != nil {
-			c.locateGap(ctx, e)
+			if e != nil {
+				c.locateGap(ctx, e)
+			}
 			break
 		}
 		c.progress(1, e.Block)
 	}
 	if err == nil {
 		err = c.reconcile(ctx, p)
+	}
+	if err == nil {
+		err = c.checkBalances(ctx, before, created)
+	}
+	if err == nil {
+		c.reconciled.Done++
 	}
 	if err := unlessStopped(p.close(err)); err != nil {
 		return err
@@ -161,7 +170,7 @@ func (c *chain) events() iter.Seq2[*export.Event, error] {
 
 // survey finds the positions that the history touches, which must be read beforehand.
 func (c *chain) survey() error {
-	touched, foreign := map[reference.PositionKey]bool{}, 0
+	touched, foreign := map[reference.PositionKey]bool{}, uint64(0)
 	for e, err := range c.all() {
 		if err != nil {
 			return err
@@ -173,106 +182,9 @@ func (c *chain) survey() error {
 			touched[positionOf(e)] = true
 		}
 	}
-	if c.touched = sortedKeys(touched); foreign > 0 {
-		c.note("%s of the pool are none of a v3 pool's events, and were passed over.", number.Plural(foreign, "log"))
+	c.touched, c.total.owed = sortedKeys(touched), c.report.Rows-foreign
+	if foreign > 0 {
+		c.omitted[export.Omission{What: "of other events", Why: "they are none of a v3 pool's, and the end state answers for them"}] = foreign
 	}
 	return nil
-}
-
-// reconcile holds the replay's end against the chain's state.
-func (c *chain) reconcile(ctx context.Context, p *player) error {
-	onChain, err := c.end.Pool(ctx, c.touched)
-	if err != nil {
-		return err
-	}
-	ours := p.stand.Pool()
-	var m mismatch
-	for key := range machine.Keys(ours) {
-		m = append(m, differences(key, ours, machine.RecordOf(&onChain, key))...)
-		c.report.Reconciled++
-	}
-	if m == nil { // The chain may have records that the replay lacks.
-		for key := range machine.Keys(&onChain) {
-			m = append(m, differences(key, ours, machine.RecordOf(&onChain, key))...)
-		}
-	}
-	if m == nil {
-		return nil
-	}
-
-	c.doubted = true
-	last := uint64(c.end.Block.Number)
-	if m.slight() {
-		rows := m[:min(len(m), 20)].rows()
-		d := &lockstep.Divergence{Source: lockstep.Chain, Topic: "state " + c.end.Address.String(), Row: rows[0], Rows: rows}
-		c.Outcome.Record(d, func() *lockstep.Failure {
-			return &lockstep.Failure{Divergence: d, Scenario: snapshotOf(ours, p.file), Audited: true, Place: &lockstep.Place{Event: "state", Pool: c.end.Address.String(), Block: last}}
-		}, false)
-		return errStopped
-	}
-	c.problem(fmt.Sprintf("every log matched, but the state of %v at block %d does not: %v; a log is probably missing", c.end.Address, last, m))
-	c.locateGap(ctx, &export.Event{Block: last + 1})
-	return errStopped
-}
-
-func differences(key machine.Key, ours *reference.Pool, onChain machine.Record) (m mismatch) {
-	record := machine.RecordOf(ours, key)
-	for i, f := range key.Getter.Fields(ours.Config().Profile) {
-		if record[i] != onChain[i] {
-			m = append(m, difference{key.FieldName(i), f.Big(record[i]), f.Big(onChain[i])})
-		}
-	}
-	return m
-}
-
-// locateGap adds to a problem the block, before the event's, in which the
-// chain's state parts from the replay's. A gap may only show much later.
-func (c *chain) locateGap(ctx context.Context, e *export.Event) {
-	// The first reading of the logs is not yet worth the requests.
-	if len(c.report.Problems) > 0 && c.end.Client.Fresh {
-		if block, found := c.bisect(ctx, e.Block); found {
-			c.report.Problems[0] += fmt.Sprintf("; the chain's state parts from the replay's in block %d", block)
-		}
-	}
-}
-
-// bisect compares the pool's scalars. It is a best effort: any error ends it.
-func (c *chain) bisect(ctx context.Context, end uint64) (block uint64, found bool) {
-	good, bad := c.from-1, end
-	for bad-good > 1 {
-		middle := good + (bad-good)/2
-		ours, err := c.referenceAt(middle)
-		v, failed := c.view(ctx, middle)
-		if err != nil || failed != nil {
-			return 0, false
-		}
-		var records []machine.Record
-		if code, err := v.Code(ctx); len(code) > 0 || err != nil {
-			if records, err = v.Records(ctx, machine.Scalars[:]); err != nil {
-				return 0, false
-			}
-		}
-		agree := slices.EqualFunc(records, machine.Scalars[:len(records)], func(r machine.Record, key machine.Key) bool { return r == machine.RecordOf(&ours, key) })
-		if agree {
-			good = middle
-		} else {
-			bad = middle
-		}
-	}
-	return bad, bad < end
-}
-
-// referenceAt replays the logs through a block on the reference alone.
-func (c *chain) referenceAt(block uint64) (reference.Pool, error) {
-	pool, err := c.start.State(c.end.Profile)
-	var in inference
-	for e, failed := range c.events() {
-		if err = cmp.Or(err, failed); err != nil || e.Block > block {
-			break
-		}
-		pool, _ = pool.Apply(reference.Op{Kind: reference.Advance, Seconds: e.Time - pool.State().Time})
-		best, _ := in.infer(e, &pool, true)
-		pool, _ = pool.Apply(best.op)
-	}
-	return pool, err
 }

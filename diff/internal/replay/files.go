@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/export"
+	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/internal/number"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -20,21 +20,30 @@ type Files struct {
 	*export.Export
 	// Start is the state before the first event; it may be nil.
 	Start *fixtures.Pool
+	// JustInitialized is set if Start stands for the pool's Initialize.
+	JustInitialized bool
+	// UsualSpacing is set if Start's tick spacing is only the usual one for its fee.
+	UsualSpacing bool
+	// UsualFamily is set if nothing tells that the pools are Uniswap's.
+	UsualFamily bool
 	// Fee and TickSpacing are for pools whose creation is not in the export.
 	Fee         *uint32
 	TickSpacing int32
 	// From and To limit the blocks; 0 is no limit.
 	From, To uint64
+
+	tierUse
 }
 
 // Files replays every pool of an export, one after another.
 func (r *Replay) Files(ctx context.Context, f *Files) error {
 	r.report.Rows = f.Rows
-	if f.Foreign > 0 {
-		r.note("%s of other events than a pool's, or marked as removed, were passed over.", number.Plural(f.Foreign, "row"))
+	r.oweExport(f.Export)
+	for _, kind := range f.UnusedKinds() {
+		r.note("No row has the value of --kind %s.", kind)
 	}
-	for _, path := range f.Skipped {
-		r.note("%s holds no events, and was passed over.", path)
+	if f.Start != nil && len(f.Start.Steps) > 0 {
+		r.report.Owed.Allow(verdict.File, "the ops of "+f.Start.Source, "--pool gives only the start; `diffharness run` runs them")
 	}
 
 	var current *history
@@ -43,14 +52,14 @@ func (r *Replay) Files(ctx context.Context, f *Files) error {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return current.end(err)
 		}
-		if current == nil || current.last.Pool != e.Pool {
+		if current == nil || current.pool != e.Pool {
 			if current != nil && f.Start != nil {
 				return current.end(errors.New("the export holds several pools, and the starting state is of one: choose it with --address"))
 			}
-			if err := current.end(nil); err != nil {
+			if err := current.finish(ctx); err != nil {
 				return err
 			}
-			current = &history{Replay: r, files: f, window: window{}}
+			current = &history{Replay: r, files: f, pool: e.Pool, window: window{}, guesses: &guesses{files: f}}
 		}
 		if err := current.take(ctx, e); err != nil {
 			return current.end(err)
@@ -59,44 +68,72 @@ func (r *Replay) Files(ctx context.Context, f *Files) error {
 			r.runner.Progress(float64(rows) / float64(f.Rows))
 		}
 	}
-	return current.end(nil)
+	return cmp.Or(current.finish(ctx), f.unusedTier())
 }
 
 // history is the replay of one pool of an export.
 type history struct {
 	*Replay
-	files *Files
-	// last is the event before this one, and begun tells whether there was one.
-	last  export.Event
-	begun bool
+	files   *Files
+	guesses *guesses
+	pool    reference.Address
+	// next, if waiting, is held back until a row comes that is no repeat of it.
+	next    export.Event
+	waiting bool
 	// The pool is in one of three states: filling its window, playing, or stopped.
 	window  window
 	player  *player
 	stopped bool
 }
 
-func (h *history) take(ctx context.Context, e *export.Event) (err error) {
-	previous, begun := h.last, h.begun
-	h.last, h.begun = *e, true
+func (h *history) take(ctx context.Context, e *export.Event) error {
 	start := h.files.Start
 	switch {
+	case h.files.To != 0 && e.Block > h.files.To:
+		h.skip(e, export.Omission{What: fmt.Sprint("after block ", h.files.To), Why: "--to ends the replay there"})
+		return nil
+	case start != nil && start.Origin.Block != 0 && e.Block <= start.Origin.Block:
+		h.skip(e, export.Omission{What: fmt.Sprint("up to block ", start.Origin.Block), Why: start.Source + " is the state after them"})
+		return nil
+	case start != nil && start.Origin.Block != 0 && e.Block < h.files.From:
+		return fmt.Errorf("--from %d would leave out %s, which comes after the state in %s, of block %d",
+			h.files.From, placeOf(e, h.files.Where), start.Source, start.Origin.Block)
+	case start != nil && e.Block < h.files.From:
+		h.skip(e, export.Omission{What: fmt.Sprint("before block ", h.files.From), Why: "--from starts the replay there"})
+		h.guesses.skippedToStart = true
+		return nil
 	case h.stopped:
 		return nil
-	case h.files.To != 0 && e.Block > h.files.To:
-		h.narrowed["after --to, so not replayed"]++
-		return nil
-	case start != nil && (e.Block < h.files.From || e.Block <= start.Origin.Block):
-		h.narrowed["before the starting state, so not replayed"]++
-		return nil
-	case begun && e.HasIndex && previous.HasIndex && e.Block == previous.Block && e.Index == previous.Index:
-		err = h.repeat(e, &previous)
-	case h.player == nil:
-		err = h.begin(ctx, e)
-	default:
-		err = h.play(e)
+	case h.waiting && e.HasIndex && h.next.HasIndex && e.Block == h.next.Block && e.Index == h.next.Index:
+		return h.stopOn(h.repeat(e))
 	}
+	err := h.flush(ctx)
+	h.next, h.waiting = *e, true
+	return err
+}
+
+// flush replays the event that is held back.
+func (h *history) flush(ctx context.Context) error {
+	switch {
+	case h.stopped || !h.waiting:
+		return nil
+	case h.player == nil:
+		return h.stopOn(h.begin(ctx, &h.next))
+	}
+	return h.stopOn(h.play(&h.next))
+}
+
+func (h *history) stopOn(err error) error {
 	h.stopped = err != nil
 	return unlessStopped(err)
+}
+
+// finish ends the pool, if there is one, after its last row.
+func (h *history) finish(ctx context.Context) error {
+	if h == nil {
+		return nil
+	}
+	return h.end(h.flush(ctx))
 }
 
 func (h *history) fail(e *export.Event, format string, arguments ...any) error {
@@ -104,29 +141,41 @@ func (h *history) fail(e *export.Event, format string, arguments ...any) error {
 	return errStopped
 }
 
-// repeat takes a row with the place of the one before, as overlapping exports have.
-func (h *history) repeat(e, previous *export.Event) error {
+// repeat takes a row with the place of the one before, as overlapping exports
+// have. What either of them has is compared.
+func (h *history) repeat(e *export.Event) error {
+	first := &h.next
 	for i := range e.Values {
-		if e.Kind != previous.Kind || e.Given&previous.Given&(1<<i) != 0 && e.Values[i] != previous.Values[i] {
-			return h.fail(e, "%s has another event at the same place; if the export mixes pools, it needs a column with their address", h.files.Where(previous))
+		if e.Kind != first.Kind || e.Given&first.Given&(1<<i) != 0 && e.Values[i] != first.Values[i] {
+			return h.fail(e, "%s has another event at the same place; if the export mixes pools, it needs a column with their address", h.files.Where(first))
+		}
+		if e.Given&(1<<i) != 0 {
+			first.Values[i] = e.Values[i]
 		}
 	}
-	h.narrowed["the same as the row before, so replayed once"]++
+	first.Given, first.Guessed = first.Given|e.Given, first.Guessed && e.Guessed
+	h.skip(e, export.Omission{What: "that repeat another row", Why: "each log is replayed once"})
 	return nil
 }
 
 func (h *history) play(e *export.Event) error {
 	if !e.HasIndex {
-		h.narrowed["no log index, so ordered within a block by transaction and then by row"]++
+		h.inPart[export.Omission{What: "order", Why: "the export has no log index, so a block's are ordered by transaction and then by row"}]++
 	}
 	for i, f := range export.Fields(e.Kind) {
 		switch {
-		case e.Given&(1<<i) != 0, f.Name == "sender", f.Name == "recipient", strings.HasPrefix(f.Name, "protocolFees") && h.player.file.Profile == reference.Uniswap:
+		case strings.HasPrefix(f.Name, "protocolFees") && h.player.file.Profile == reference.Uniswap:
+			if e.Given&(1<<i) != 0 {
+				h.inPart[export.Omission{What: f.Name, Why: "the pool of --contracts does not log it"}]++
+			}
+		case e.Given&(1<<i) != 0 && !h.player.wholePast && needsPast(f.Name):
+			h.inPart[export.Omission{What: f.Name, Why: "the start, or the lack of owners, leaves the pool's past unknown"}]++
+		case e.Given&(1<<i) != 0, f.Name == "sender", f.Name == "recipient":
 		case f.Name == "owner":
 			h.player.wholePast = false
-			h.narrowed["no owner, so the positions over one range count as one"]++
+			h.inPart[export.Omission{What: "owner", Why: "the export has no owner, so the positions over one range count as one"}]++
 		default:
-			h.narrowed[e.Name()+" has no "+f.Name+" to compare"]++
+			h.inPart[export.Omission{What: f.Name, Why: "the export's " + e.Name() + " has no " + f.Name + " to compare"}]++
 		}
 	}
 	return h.player.play(e)
@@ -134,10 +183,15 @@ func (h *history) play(e *export.Event) error {
 
 // begin takes the events until the pool has a price.
 func (h *history) begin(ctx context.Context, e *export.Event) (err error) {
+	if err := h.files.checkStart(e.Pool); err != nil {
+		return err
+	}
 	file, wholePast, plays := h.files.Start, true, true
 	switch {
 	case e.Kind == reference.Initialize && e.Block >= h.files.From:
-		file, err = h.blank(e)
+		if err = h.supersede(e); err == nil {
+			file, err = h.blank(e)
+		}
 	case file != nil:
 		file, wholePast, err = h.adopt(e)
 	case h.files.From == 0:
@@ -155,35 +209,11 @@ func (h *history) begin(ctx context.Context, e *export.Event) (err error) {
 	if h.player, err = h.open(ctx, file, wholePast); err != nil {
 		return err
 	}
-	if h.player.where = h.files.Where; !plays {
+	if h.player.guesses = h.guesses; !plays {
 		h.player.previous = e.Block
 		return nil
 	}
 	return h.play(e)
-}
-
-// blank returns the event's pool before it is initialized.
-func (h *history) blank(e *export.Event) (*fixtures.Pool, error) {
-	file := &fixtures.Pool{Name: "the export's pool", Profile: h.runner.Target.Pool().Profile, Time: cmp.Or(e.Time, fixtures.DefaultTime)}
-	if e.Pool != (reference.Address{}) {
-		file.Name = e.Pool.String()
-	}
-	tier, known := h.files.Tiers[e.Pool]
-	switch start := h.files.Start; {
-	case start != nil:
-		file.Name, file.Tokens, tier = cmp.Or(start.Name, file.Name), start.Tokens, export.Tier{Fee: start.Fee, TickSpacing: start.TickSpacing}
-	case h.files.Fee != nil && !tier.FromFactory:
-		tier = export.Tier{Fee: *h.files.Fee}
-	case len(h.files.Tiers) == 0:
-		return nil, errors.New("the export has no PoolCreated event and no fee column: give the fee with --fee, in millionths, such as 3000 for 0.3%")
-	case !known:
-		return nil, h.fail(e, "the export does not have this pool's fee: give it with --fee")
-	}
-	file.Source, file.Fee, file.TickSpacing = file.Name, tier.Fee, cmp.Or(tier.TickSpacing, h.files.TickSpacing, fixtures.StandardSpacing(tier.Fee))
-	if file.TickSpacing == 0 {
-		return nil, fmt.Errorf("fee %d is not a standard tier: give the pool's spacing with --tick-spacing", tier.Fee)
-	}
-	return file, nil
 }
 
 // end finishes the pool, if there is one, with the error that ends its events.

@@ -10,24 +10,26 @@ import (
 	"github.com/diffharness/diffharness/reference"
 )
 
-// guess is an op that may have emitted an event.
-type guess struct {
+// candidate is an op that may have emitted an event.
+type candidate struct {
 	op reference.Op
 	// how names the way in which a swap's arguments were inferred.
 	how string
 }
 
+const byPriceLimit = "price limit"
+
 // inference finds the op behind an event, and reuses its buffers.
 type inference struct {
-	guesses []guess
-	trial   machine.Transition
+	candidates []candidate
+	trial      machine.Transition
 }
 
-// infer returns the first guess that gives the log; else the one that comes nearest.
-func (in *inference) infer(e *export.Event, p *reference.Pool, wholePast bool) (best guess, m mismatch) {
-	in.guesses = appendGuesses(in.guesses[:0], e, p)
-	best = in.guesses[0]
-	for _, g := range in.guesses {
+// infer returns the first candidate that gives the log; else the one that comes nearest.
+func (in *inference) infer(e *export.Event, p *reference.Pool, wholePast bool) (best candidate, m mismatch) {
+	in.candidates = appendCandidates(in.candidates[:0], e, p)
+	best = in.candidates[0]
+	for _, g := range in.candidates {
 		if in.trial.Run(p, &g.op); in.trial.Result.Err != nil {
 			continue
 		}
@@ -41,9 +43,16 @@ func (in *inference) infer(e *export.Event, p *reference.Pool, wholePast bool) (
 	return best, m
 }
 
-// appendGuesses appends the ops to try for an event, in order. Only a swap
+// matches reports whether some op gives the log.
+func (in *inference) matches(e *export.Event, p *reference.Pool, wholePast bool) bool {
+	best, m := in.infer(e, p, wholePast)
+	_, result := p.Apply(best.op)
+	return m == nil && result.Err == nil
+}
+
+// appendCandidates appends the ops to try for an event, in order. Only a swap
 // has more than one: its log does not tell what was asked for.
-func appendGuesses(dst []guess, e *export.Event, p *reference.Pool) []guess {
+func appendCandidates(dst []candidate, e *export.Event, p *reference.Pool) []candidate {
 	// Who sent the tokens and who got them is nothing to the pool.
 	op := reference.Op{Kind: e.Kind, Sender: fixtures.Trader, Recipient: fixtures.Trader}
 	amounts := reference.Pair{e.Value("amount0"), e.Value("amount1")}
@@ -70,10 +79,10 @@ func appendGuesses(dst []guess, e *export.Event, p *reference.Pool) []guess {
 	case reference.IncreaseObservationCardinalityNext:
 		op.Cardinality = uint16(e.Value("observationCardinalityNextNew")[0])
 	}
-	return append(dst, guess{op: op})
+	return append(dst, candidate{op: op})
 }
 
-func appendSwaps(dst []guess, op reference.Op, amounts reference.Pair, price, from uint256.Int) []guess {
+func appendSwaps(dst []candidate, op reference.Op, amounts reference.Pair, price, from uint256.Int) []candidate {
 	signs := [2]int{amounts[0].Sign(), amounts[1].Sign()}
 	if op.ZeroForOne = signs[0] > 0 || signs[1] < 0; signs == [2]int{} {
 		op.ZeroForOne = price.Lt(&from)
@@ -81,19 +90,19 @@ func appendSwaps(dst []guess, op reference.Op, amounts reference.Pair, price, fr
 	in, out := op.Tokens()
 	op.SqrtPriceX96 = reference.WidestLimit(op.ZeroForOne)
 	if op.AmountSpecified = reference.Int(amounts[in]); signs[in] > 0 {
-		dst = append(dst, guess{op, "exact input"})
+		dst = append(dst, candidate{op, "exact input"})
 	}
 	if op.AmountSpecified = reference.Int(amounts[out]); signs[out] < 0 {
-		dst = append(dst, guess{op, "exact output"})
+		dst = append(dst, candidate{op, "exact output"})
 	}
 	op.AmountSpecified, op.SqrtPriceX96 = aim.Huge, price
-	dst = append(dst, guess{op, "price limit"})
+	dst = append(dst, candidate{op, byPriceLimit})
 
 	// These two cannot give the log. They show when only its price is off, by
 	// a unit that takes it across a tick.
 	for _, nudge := range []int64{-1, 1} {
 		op.SqrtPriceX96 = uint256.Int(reference.Int(price).Add(reference.NewInt(nudge)))
-		dst = append(dst, guess{op: op})
+		dst = append(dst, candidate{op: op})
 	}
 	return dst
 }

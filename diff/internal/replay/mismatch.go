@@ -3,6 +3,7 @@ package replay
 import (
 	"fmt"
 	"math/big"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,11 +21,17 @@ type difference struct {
 
 func (d difference) gap() *big.Int { return new(big.Int).Sub(d.logged, d.replay) }
 
+// unrounded matches the fields that only count or flag: they differ by little when an event is missing.
+var unrounded = regexp.MustCompile(`observationIndex|observationCardinality|feeProtocol|initialized|blockTimestamp|^tickBitmap`)
+
 // slight reports whether the difference is of the size of a rounding. A missing
 // event leaves a larger one, unless it was itself dust. Rounding moves amounts
 // in proportion, by way of the price's last bits, but the price only by those.
 func (d difference) slight() bool {
 	gap := d.gap()
+	if unrounded.MatchString(d.name) || strings.HasPrefix(d.name, "amount") && d.replay.Sign()*d.logged.Sign() < 0 {
+		return false
+	}
 	if strings.HasSuffix(d.name, "sqrtPriceX96") || strings.Contains(d.name, "X128") {
 		return gap.BitLen() <= 16
 	}
@@ -37,8 +44,6 @@ type mismatch []difference
 func (m mismatch) slight() bool {
 	return !slices.ContainsFunc(m, func(d difference) bool { return !d.slight() })
 }
-
-func (m mismatch) byOneUnit() bool { return len(m) == 1 && m[0].gap().BitLen() == 1 }
 
 func (m mismatch) rows() (rows []lockstep.Row) {
 	for _, d := range m {
@@ -71,7 +76,7 @@ func compare(t *machine.Transition, e *export.Event, wholePast bool) (m mismatch
 		switch {
 		case e.Given&(1<<i) == 0, values[i] == e.Values[i], f.Type == "address":
 		case e.Kind == reference.Flash && strings.HasPrefix(f.Name, "amount"):
-		case !wholePast && (strings.HasSuffix(f.Name, "Old") || strings.HasPrefix(f.Name, "protocolFees")):
+		case !wholePast && needsPast(f.Name):
 		default:
 			m = append(m, difference{f.Name, f.Big(values[i]), f.Big(e.Values[i])})
 		}
@@ -79,28 +84,9 @@ func compare(t *machine.Transition, e *export.Event, wholePast bool) (m mismatch
 	return m
 }
 
-// looksRounded reports whether n has the 15 to 17 digits of a spreadsheet or a
-// float, and then only zeros. A number that is merely round has fewer.
-func looksRounded(n *big.Int) bool {
-	digits := new(big.Int).Abs(n).String()
-	significant := len(strings.TrimRight(digits, "0"))
-	return len(digits) >= 16 && significant >= 10 && significant <= min(17, len(digits)-1)
-}
-
-// rounded returns the field of a mismatched event that has lost its last digits, or "".
-func (m mismatch) rounded(e *export.Event) string {
-	for _, d := range m {
-		gap := d.gap()
-		if looksRounded(d.logged) && gap.BitLen() > 1 && gap.BitLen() <= d.logged.BitLen()-30 {
-			return d.name
-		}
-	}
-	for _, input := range []string{"sqrtPriceX96", "amount"} {
-		if value := e.Value(input); looksRounded(value.ToBig()) && strings.HasSuffix(value.Dec(), "000") {
-			return input
-		}
-	}
-	return ""
+// needsPast reports whether a log's field depends on how the protocol's share was set before.
+func needsPast(field string) bool {
+	return strings.HasSuffix(field, "Old") || strings.HasPrefix(field, "protocolFees")
 }
 
 // suspect names what is most likely missing.

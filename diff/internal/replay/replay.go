@@ -7,18 +7,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"math/big"
-	"slices"
-	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/export"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/suite"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/internal/machine"
-	"github.com/diffharness/diffharness/internal/number"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -30,10 +24,7 @@ type Replay struct {
 	rig       lockstep.Rig
 	simulated bool
 	report    *report.Report
-	// narrowed counts the events by what could not be compared of them.
-	narrowed map[string]uint64
-	// idle counts the pools that have no swap to set their price.
-	idle int
+	account
 	// doubted is set once a log or a state has not matched the replay.
 	doubted bool
 }
@@ -45,7 +36,7 @@ func New(runner *suite.Runner, engine suite.Engine) *Replay {
 	rep.Replay = &report.Replay{ByType: map[string]uint64{}, Inferred: map[string]uint64{}}
 	return &Replay{
 		Outcome: runner.NewOutcome(rep, engine), runner: runner, rig: runner.Rig(), simulated: engine == suite.Simulated,
-		report: rep, narrowed: map[string]uint64{},
+		report: rep, account: newAccount(),
 	}
 }
 
@@ -66,14 +57,9 @@ func (r *Replay) problem(text string) {
 	}
 }
 
-// Finish says what was narrowed and what has no verdict.
+// Finish lists what the replay owed, and says why it has no verdict if it has none.
 func (r *Replay) Finish(ctx context.Context) {
-	for _, what := range slices.Sorted(maps.Keys(r.narrowed)) {
-		r.note("%s: %s.", number.Plural(r.narrowed[what], "event"), what)
-	}
-	if r.idle > 0 {
-		r.note("%s: no swap from --from on, so nothing was compared.", number.Plural(r.idle, "pool"))
-	}
+	r.list(&r.report.Owed)
 	switch rep := r.report; {
 	case ctx.Err() != nil:
 		rep.CutShort = "interrupted: only what is listed above was replayed"
@@ -82,7 +68,7 @@ func (r *Replay) Finish(ctx context.Context) {
 		rep.CutShort = rep.Problems[0]
 	case rep.Incomplete > 1:
 		rep.CutShort = fmt.Sprintf("%d pools have no verdict; the first: %s", rep.Incomplete, rep.Problems[0])
-	case rep.Events == 0:
+	case rep.Events == 0 && !r.Outcome.Failed():
 		rep.CutShort = "there is no event to replay"
 	}
 }
@@ -97,10 +83,8 @@ type player struct {
 	file  *fixtures.Pool
 	// wholePast is set if the start has all positions' fees and the protocol's state.
 	wholePast bool
-	// where names an event's source, if it is a file.
-	where func(*export.Event) string
-	// roundedStart is set while the price is an Initialize's that looks rounded.
-	roundedStart bool
+	// guesses is nil for a node, which leaves nothing to guess.
+	guesses *guesses
 	// previous is the block of the last event that matched.
 	previous uint64
 
@@ -146,7 +130,11 @@ func (p *player) close(err error) error {
 // play replays one event.
 func (p *player) play(e *export.Event) error {
 	if !p.wholePast && (e.Kind == reference.Collect || e.Kind == reference.CollectProtocol) {
-		p.narrowed["Collect is not compared, since what was owed is not known"]++
+		if guess := p.guesses.kind(e); guess != "" {
+			p.problem(fmt.Sprintf("%s cannot be compared, since what was owed is not known, and may be another event; %s", p.describe(e), guess))
+			return errStopped
+		}
+		p.skip(e, export.Omission{What: "of the kind " + e.Name(), Why: "the start, or the lack of owners, leaves unknown what was owed"})
 		return nil
 	}
 	// A clock that seems to run backwards is an export's time zone, not a leap of 68 years.
@@ -160,19 +148,18 @@ func (p *player) play(e *export.Event) error {
 	if err := p.step(&best.op, e); err != nil {
 		return err
 	}
-	if t := p.stand.Last(); t.Result.Err != nil || m != nil {
+	t := p.stand.Last()
+	if t.Result.Err != nil || m != nil {
 		p.doubted = true
-		p.judge(t, e, m)
-		return errStopped
+		return p.judge(t, e, m)
 	}
+	p.check(e)
 	p.report.Events++
 	p.report.ByType[e.Name()]++
 	if p.previous = e.Block; e.Kind == reference.Swap {
 		p.report.Inferred[best.how]++
-		p.roundedStart = false
-	} else if e.Kind == reference.Initialize {
-		p.roundedStart = looksRounded(best.op.SqrtPriceX96.ToBig())
 	}
+	p.guesses.matched(t, e, best)
 	return nil
 }
 
@@ -209,33 +196,12 @@ func snapshotOf(state *reference.Pool, like *fixtures.Pool) *fixtures.Pool {
 	return file
 }
 
-// judge tells a divergence from history that is damaged or has a gap.
-func (p *player) judge(t *machine.Transition, e *export.Event, m mismatch) {
-	what, since := p.describe(e), ""
-	if p.previous != 0 {
-		since = fmt.Sprintf(" (the last event that matched is in block %d)", p.previous)
+func (p *player) place(e *export.Event) *lockstep.Place {
+	if p.guesses == nil {
+		return placeOf(e, nil)
 	}
-	switch field := m.rounded(e); {
-	case t.Result.Err != nil:
-		p.problem(fmt.Sprintf("%s is one that the pool refuses (%v): an earlier event is missing, or they are out of order", what, t.Result.Err))
-	case field != "":
-		p.problem(fmt.Sprintf("%s: its %s looks rounded by a spreadsheet or a float; export it as text (%v)", what, field, m))
-	case p.roundedStart && !m.byOneUnit():
-		p.problem(fmt.Sprintf("%s: %v; the starting price looks rounded by a spreadsheet or a float", what, m))
-	case !m.slight():
-		p.problem(fmt.Sprintf("%s does not follow from the events before it: %v; %s is probably missing%s", what, m, m.suspect(e), since))
-	default:
-		logged := map[string]*big.Int{}
-		for _, d := range m {
-			logged[d.name] = d.logged
-		}
-		rows := m.rows()
-		d := &lockstep.Divergence{Source: lockstep.Chain, Topic: strings.TrimSpace(e.Name() + " " + p.place(e).Pool), Row: rows[0], Rows: rows}
-		p.record(d, &t.Before, &fixtures.Step{Op: t.Op, Expect: fixtures.NewExpect(e.Kind, logged)}, e)
-	}
+	return placeOf(e, p.guesses.files.Where)
 }
-
-func (p *player) place(e *export.Event) *lockstep.Place { return placeOf(e, p.where) }
 
 func (p *player) describe(e *export.Event) string { return p.place(e).String() }
 

@@ -29,10 +29,11 @@ func (w window) add(e *export.Event) reference.Int {
 
 func (h *history) build(e *export.Event) error {
 	if e.Kind != reference.Mint && e.Kind != reference.Burn {
-		h.narrowed["before the first swap from --from, so not replayed"]++
+		h.skip(e, export.Omission{What: "before the first swap from --from", Why: "the pool has no price until then"})
 		return nil
 	}
-	h.narrowed["before the first swap from --from, so they only build the ticks"]++
+	h.skip(e, export.Omission{What: "that only build the ticks", Why: "they are before the first swap from --from"})
+	h.guesses.untried(e)
 	switch held := h.window.add(e); held.Sign() {
 	case -1:
 		return h.fail(e, "it burns %v more than the export mints: with --from, the export needs all of the pool's mints and burns", held.Neg())
@@ -75,7 +76,8 @@ func (h *history) fromWindow(swap *export.Event) (*fixtures.Pool, error) {
 		return nil, h.fail(swap, "its liquidity is %v, but the earlier rows give %v: with --from, the export needs all of the pool's mints and burns",
 			&logged, &s.State.Liquidity)
 	}
-	h.narrowed["the first swap from --from, which sets the price and is not itself checked"]++
+	h.skip(swap, export.Omission{What: "at the start", Why: "the first swap from --from sets the price and is not itself checked"})
+	h.guesses.startAt(swap.Value("sqrtPriceX96"))
 	return snapshotOf(&state, file), nil
 }
 
@@ -91,6 +93,8 @@ func (h *history) adopt(first *export.Event) (*fixtures.Pool, bool, error) {
 	if err != nil {
 		return nil, false, err
 	}
+	h.guesses.startAt(state.State().SqrtPriceX96)
+	h.guesses.usualSpacing = h.files.UsualSpacing
 	anonymous := func(key reference.PositionKey) bool {
 		return key.Owner == fixtures.Trader || key.Owner == fixtures.Provider
 	}

@@ -1,0 +1,58 @@
+package main
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/diffharness/diffharness/internal/testenv"
+)
+
+func TestExportsThatOnceGaveAWrongVerdict(t *testing.T) {
+	const start = " --fee 3000 --sqrt-price 2505290050365003892876723467"
+	exports := testenv.Data(t, "faults", "exports")
+	inEmptyFolder(t)
+	for _, test := range []struct {
+		line string
+		code int
+		want string
+	}{
+		{"unknown-name.csv --fee 3000", 2, "SwapV3"},
+		{"unknown-name.csv --fee 3000 --kind SwapV3=Swap", 0, "7 events"},
+		{"unknown-name.csv --fee 3000 --kind SwapV3=ignore", 0, `3 rows of the kind "SwapV3"`},
+		{"type-1-and-2.csv" + start, 2, "--kind"},
+		{"type-1-and-2.csv --kind 1=Mint --kind 2=Burn" + start, 0, "3 events"},
+		{"no-kind.csv" + start, 2, "would as a Burn"},
+		{"by-folder" + start, 0, "2 events"},
+		{"rounded-to-double.json --fee 500 --sqrt-price 1350174849792634181862360983626536", 3, "amount1 is the nearest double to 999999999871526563"},
+	} {
+		name, flags, _ := strings.Cut(test.line, " ")
+		stdout, stderr := cli(t, test.code, "replay "+flags, "--logs", exports+"/"+name)
+		require.Contains(t, stdout+stderr, test.want)
+	}
+}
+
+func TestOnlyWhatIsTypedIsRefusedForANode(t *testing.T) {
+	inEmptyFolder(t)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusUnauthorized) }))
+	defer server.Close()
+	node := " --rpc " + server.URL + " --address 0x00000000000000000000000000000000000000aa "
+
+	for _, flag := range []string{"--kind 2=Burn", "--fee 500", "--tick-spacing 10", "--sqrt-price 5", "--logs a.csv"} {
+		_, stderr := cli(t, 2, "replay"+node+flag)
+		require.Contains(t, stderr, "--logs")
+	}
+	_, stderr := cli(t, 2, "snapshot"+node+"pool.json --out pools")
+	require.Contains(t, stderr, "two places")
+
+	config := "pool: missing.json\nfee: 500\nlogs: export\nkind: [2=Burn]\nout: pools\n"
+	require.NoError(t, os.WriteFile(".diffharness.yaml", []byte(config), 0o600))
+	stdout, _ := cli(t, 3, "replay"+node)
+	require.Contains(t, stdout, "HTTP 401")
+	_, stderr = cli(t, 3, "snapshot"+node+"pool.json")
+	require.Contains(t, stderr, "HTTP 401")
+}
