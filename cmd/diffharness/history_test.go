@@ -1,15 +1,20 @@
 package main
 
 import (
+	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/diffharness/diffharness/internal/testenv"
+	"github.com/diffharness/diffharness/internal/testpool"
+	"github.com/diffharness/diffharness/reference"
 )
 
 func TestExportsThatOnceGaveAWrongVerdict(t *testing.T) {
@@ -55,4 +60,30 @@ func TestOnlyWhatIsTypedIsRefusedForANode(t *testing.T) {
 	require.Contains(t, stdout, "HTTP 401")
 	_, stderr = cli(t, 3, "snapshot"+node+"pool.json")
 	require.Contains(t, stderr, "HTTP 401")
+}
+
+func TestContractsFromTheEnvironmentDoNotReplaceDeployedCode(t *testing.T) {
+	// This node's code is a pool's but cannot be run, so the refusal tells which code was loaded.
+	results := map[string]string{
+		"eth_chainId":          `"0x539"`,
+		"eth_getBlockByNumber": fmt.Sprintf(`{"number":"0x9","timestamp":"0x9","hash":"0x%064x"}`, 9),
+		"eth_getCode":          fmt.Sprintf(`"%#x"`, testpool.Code(t, reference.Uniswap).Creation),
+	}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		var replies []string
+		for i, method := range regexp.MustCompile(`eth_\w+`).FindAllString(string(body), -1) {
+			replies = append(replies, fmt.Sprintf(`{"id":%d,"result":%s}`, i+1, results[method]))
+		}
+		fmt.Fprintf(w, "[%s]", strings.Join(replies, ","))
+	}))
+	defer server.Close()
+	inEmptyFolder(t)
+	line := "replay --address 0x00000000000000000000000000000000000000aa --cache-dir cache --rpc " + server.URL
+
+	_, stderr := cli(t, 2, line+" --contracts local.json")
+	require.Contains(t, stderr, "local.json")
+	t.Setenv("DIFFHARNESS_CONTRACTS", "local.json")
+	_, stderr = cli(t, 2, line)
+	require.Contains(t, stderr, "the code at 0x00000000000000000000000000000000000000aa")
 }

@@ -101,6 +101,7 @@ func TestAFileThatMayHoldRowsIsNotPassedOver(t *testing.T) {
 		{"b.sql", "INSERT INTO swaps VALUES (2, " + wide + ", -" + wide + ", " + wide + ");", "numbers like theirs"},
 		{"b.json", `[["2", "` + wide + `", "` + wide + `", "` + wide + `"]]`, "numbers like theirs"},
 		{"b.json", "<html><h1>502</h1></html>", "an error that was saved"},
+		{"b.json", "", "a failed request"},
 		{"b.csv", "Slow down", "an error that was saved"},
 		{"page2", "Too Many Requests", "an error that was saved"},
 		{"b.json", `{"jsonrpc":"2.0","id":1,"error":{"code":-32005,"message":"too wide"}}`, `saved error, so rows may be missing ("too wide")`},

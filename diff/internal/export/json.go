@@ -110,7 +110,7 @@ func (w *jsonWalker) entry(table string, depth int) error {
 	}
 	isEvent := r.hasAny("amount0", "topics", "topic0") || r.has("blockNumber") && r.hasAny("logIndex", "event", "tickLower", "paid0")
 	if err := reply.err(w.message); err != nil && !isEvent {
-		return fmt.Errorf("after entry %d: %w", w.entries, err)
+		return fmt.Errorf("entry %d: %w", w.entries+1, err)
 	}
 	if nested && !isEvent {
 		return nil

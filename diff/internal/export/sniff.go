@@ -64,6 +64,8 @@ func doubtAbout(o origin, head []byte) string {
 		return "it is not text, and may hold them in a format that is not read"
 	case looksLikeRows(head):
 		return "it has numbers like theirs"
+	case len(head) == 0 && extension == ".json": // A table without rows is "[]".
+		return "it may be what a failed request left of a page"
 	case len(head) == 0, jsonStart.Match(head):
 	case slices.Contains(tableExtensions, extension) && (strings.Contains(extension, "json") || head[0] == '<' || !bytes.ContainsAny(head, delimiters)),
 		failure.Match(first):
