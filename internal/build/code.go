@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
@@ -19,7 +20,10 @@ const maxCodeSize = 1 << 20
 
 const placeholderSize = 2 * common.AddressLength
 
-var errCodeSize = fmt.Errorf("the code is larger than the limit of %d bytes", maxCodeSize)
+var (
+	errCodeSize = fmt.Errorf("the code is larger than the limit of %d bytes", maxCodeSize)
+	errCodeForm = errors.New(`the code is neither a string nor an object with "object"`)
+)
 
 // references lists where code needs libraries, by source file and name.
 type references map[string]map[string][]struct{ Start int }
@@ -36,7 +40,10 @@ func (b *bytecode) UnmarshalJSON(data []byte) error {
 		return json.Unmarshal(data, &b.Object)
 	}
 	type object bytecode
-	return json.Unmarshal(data, (*object)(b))
+	if json.Unmarshal(data, (*object)(b)) != nil {
+		return errCodeForm
+	}
+	return nil
 }
 
 // hint is the line that solc prints below code, for each placeholder in it.

@@ -2,24 +2,17 @@ package build
 
 import (
 	"cmp"
-	"encoding/json"
-	"errors"
-	"maps"
-	"os"
-	"path/filepath"
-	"strconv"
-	"strings"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
-
-	"github.com/diffharness/diffharness/internal/textfile"
 )
 
 // origin is what is known of how a contract was compiled.
 type origin struct {
 	// file is the artifact's absolute path; empty if no other file may be looked at.
 	file string
+	// infos is set along with file.
+	infos *buildInfos
 	// unit is solc's name for the source, if the tool gives it another.
 	unit string
 	// onlyFileName tells that Source is taken from the artifact's path.
@@ -69,86 +62,4 @@ func (s *sources) hashWithImports(name string, hashes map[string]common.Hash) {
 	for _, imported := range s.imports[name] {
 		s.hashWithImports(imported, hashes)
 	}
-}
-
-// inHardhatBuildInfo returns nil unless the build-info has the same code.
-func (c *Contract) inHardhatBuildInfo() *Contract {
-	var k compilation
-	dir := filepath.Dir(c.origin.file)
-	if id := c.origin.buildInfoID; id != "" {
-		stem := filepath.Join(buildFolderOf(dir), buildInfoFolder, id)
-		if !readJSON(stem+".json", &k) || !readJSON(stem+".output.json", &k) {
-			return nil
-		}
-	} else {
-		var debug debugFile
-		if !readJSON(stemOf(c.origin.file)+".dbg.json", &debug) || !readJSON(filepath.Join(dir, debug.path()), &k) {
-			return nil
-		}
-	}
-	_, artifacts, _ := k.artifacts(c.unit()) // Without them, the code is not the same.
-	a := artifacts[c.Name]
-	full, err := a.contract()
-	if err != nil || !a.hasCode() || full.Runtime.fingerprint() != c.Runtime.fingerprint() {
-		return nil
-	}
-	full.origin.sources = k.sources()
-	return full
-}
-
-// debugFile lies beside each artifact of Hardhat 2.
-type debugFile struct{ BuildInfo string }
-
-func (d debugFile) path() string {
-	return filepath.FromSlash(strings.ReplaceAll(d.BuildInfo, `\`, "/"))
-}
-
-// foundrySources returns the sources that a Foundry artifact's source map
-// numbers. Each partial build has its own build-info and numbering, and an
-// artifact does not name its own, so all that fit it must agree.
-func (c *Contract) foundrySources(used map[int]bool) *sources {
-	own, err := strconv.Atoi(c.origin.sourceID)
-	if err != nil || c.origin.file == "" {
-		return nil
-	}
-	top := buildFolderOf(filepath.Dir(c.origin.file))
-	if top == "" {
-		return nil
-	}
-	entries, _ := os.ReadDir(filepath.Join(top, buildInfoFolder)) // Without them, none fits.
-	var found *sources
-	for _, entry := range entries {
-		var k compilation
-		if !readJSON(filepath.Join(top, buildInfoFolder, entry.Name()), &k) {
-			continue
-		}
-		s := k.sources()
-		fits := s.names[own] == c.unit()
-		maps.DeleteFunc(s.names, func(id int, _ string) bool { return !used[id] })
-		for _, name := range s.names {
-			_, imported := c.origin.hashes[name]
-			fits = fits && imported
-		}
-		if !fits {
-			continue
-		}
-		if found != nil && !maps.Equal(found.names, s.names) {
-			return nil
-		}
-		found = s
-	}
-	return found
-}
-
-// readJSON leaves out the fields that have another type.
-func readJSON[T compilation | debugFile](path string, into *T) bool {
-	if !isFile(path) {
-		return false
-	}
-	text, err := textfile.Read(path, maxFileSize)
-	if err != nil {
-		return false
-	}
-	_, damaged := errors.AsType[*json.SyntaxError](json.Unmarshal(text, into))
-	return !damaged
 }

@@ -14,7 +14,7 @@ import (
 
 var errNoBytecode = errors.New(`no "bytecode" here: give a project's folder, or a contract's artifact such as out/Pool.sol/Pool.json, not an ABI or the compiler's input`)
 
-// Parse reads the content of one file, with no look at any other. Its errors begin with name.
+// Parse reads the content of one file, in UTF-8, with no look at any other. Its errors begin with name.
 func Parse(name string, text []byte) (*Build, error) {
 	contracts, err := parse(name, text)
 	if err != nil {
@@ -69,14 +69,14 @@ func parseJSON(path string, text []byte) ([]*Contract, error) {
 	if !d.hasCode() {
 		return d.contracts()
 	}
-	if err != nil {
-		return nil, fmt.Errorf("not an artifact as compilers write them: %w", err)
+	if errors.Is(err, errCodeForm) { // Any other field may have another type in another tool's artifact.
+		return nil, err
 	}
 	c, err := d.contract()
 	if err != nil {
 		return nil, err
 	}
-	if folder := filepath.Base(filepath.Dir(path)); isSourceName(folder) && c.Source == "" {
+	if folder := baseName(filepath.Dir(path)); isSourceName(folder) && c.Source == "" {
 		c.Source, c.origin.onlyFileName = folder, true
 	}
 	stem, _, _ := strings.Cut(filepath.Base(path), ".")

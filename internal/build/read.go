@@ -10,8 +10,9 @@ import (
 )
 
 const (
-	// maxFileSize leaves room for the build-info of a large project.
-	maxFileSize = 512 << 20
+	// maxJSONSize leaves room for the build-info of a large project.
+	maxJSONSize = 512 << 20
+	maxTextSize = 64 << 20
 	// maxAscent is how far above a file its build or its project is looked for.
 	maxAscent = 12
 )
@@ -29,7 +30,9 @@ func Read(path string) (*Build, error) {
 	if err != nil {
 		return nil, err
 	}
+	infos := &buildInfos{byPath: map[string]*compilation{}}
 	for _, c := range b.Contracts {
+		c.origin.infos = infos
 		c.origin.file, _ = filepath.Abs(c.Path) // Without it, the sources are unknown.
 	}
 	if name != "" && (b.Named == nil || b.Named.Name != name) {
@@ -66,15 +69,22 @@ func readContracts(path string) ([]*Contract, error) {
 	if isSolcPart(path) {
 		contracts, err := readSolcParts(path)
 		if err == nil && filepath.Ext(path) == abiExt && len(solcParts(path)) == 1 {
-			return contracts, fmt.Errorf("%s: %w", path, errNoBytecode)
+			return nil, fmt.Errorf("%s: %w", path, errNoBytecode)
 		}
 		return contracts, err
 	}
-	text, err := textfile.Read(path, maxFileSize)
+	text, err := readText(path)
 	if err != nil {
 		return nil, err
 	}
 	return parse(path, text)
+}
+
+func readText(path string) ([]byte, error) {
+	if filepath.Ext(path) == ".json" {
+		return textfile.Read(path, maxJSONSize)
+	}
+	return textfile.Read(path, maxTextSize)
 }
 
 func isDir(path string) bool {

@@ -8,8 +8,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
-
-	"github.com/diffharness/diffharness/internal/textfile"
 )
 
 // The files that solc -o writes for a contract.
@@ -91,7 +89,7 @@ func readSolcParts(path string) ([]*Contract, error) {
 		c.Name, c.Source, c.origin.onlyFileName = name, strings.ReplaceAll(source, "_", "/")+".sol", true
 	}
 	for _, kind := range []string{creationExt, runtimeExt, abiExt, metadataTail} {
-		text, err := textfile.Read(stem+kind, maxFileSize)
+		text, err := readText(stem + kind)
 		if errors.Is(err, fs.ErrNotExist) && stem+kind != path {
 			continue
 		} else if err != nil {

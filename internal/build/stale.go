@@ -36,16 +36,21 @@ func (c *Contract) Stale() (changed []string) {
 	return changed
 }
 
-// root returns the nearest folder above the artifact that has its source or a
-// project's config; "" if there is none.
+// root returns the nearest folder above the artifact that has its source, or
+// else the project in whose build it lies; "" if there is none.
 func (c *Contract) root() string {
 	if c.origin.file == "" || c.unit() == "" {
 		return ""
 	}
 	dir := c.origin.file
 	for range maxAscent {
-		if dir = filepath.Dir(dir); locate(dir, c.unit()) != "" || toolOf(dir) != nil {
+		switch dir = filepath.Dir(dir); {
+		case locate(dir, c.unit()) != "":
 			return dir
+		case toolOf(dir) != nil && isSourceName(filepath.Base(filepath.Dir(c.origin.file))):
+			return dir
+		case toolOf(dir) != nil, filepath.Base(dir) == "node_modules":
+			return "" // It was compiled elsewhere.
 		}
 	}
 	return ""

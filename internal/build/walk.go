@@ -12,8 +12,6 @@ import (
 	"strings"
 
 	"golang.org/x/sync/errgroup"
-
-	"github.com/diffharness/diffharness/internal/textfile"
 )
 
 const (
@@ -97,7 +95,7 @@ func readIfArtifact(path string) ([]*Contract, error) {
 	if isSolcPart(path) {
 		return readSolcParts(path)
 	}
-	text, err := textfile.Read(path, maxFileSize)
+	text, err := readText(path)
 	if err != nil {
 		return nil, err
 	}
