@@ -87,6 +87,7 @@ func TestABadFileIsNamedWithItsPlaceAndCause(t *testing.T) {
 		{"{}", "no accounts here"},
 		{"[1]", "no accounts here"},
 		{"0x6001", "no accounts here"},
+		{"// state\n" + forged, `neither JSON nor gzip in hexadecimal, since it starts with "//state`},
 		{`{"abi": []}`, "no accounts here"},
 		{`{"accounts": {}}`, "no accounts here"},
 		{at(`"code": null`), "no accounts here"},

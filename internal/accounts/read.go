@@ -75,7 +75,7 @@ func Parse(text []byte) (*Dump, error) {
 func parseHex(text string) (*Dump, error) {
 	text, _ = cutHexPrefix(strings.Join(strings.Fields(text), ""))
 	if !strings.HasPrefix(strings.ToLower(text[:min(len(text), 4)]), "1f8b") {
-		return nil, errNoState
+		return nil, fmt.Errorf("neither JSON nor gzip in hexadecimal, since it starts with %.12q: %w", text, errNoState)
 	}
 	packed, err := hexBytes(text)
 	if err != nil {

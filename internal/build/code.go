@@ -22,7 +22,7 @@ const placeholderSize = 2 * common.AddressLength
 
 var (
 	errCodeSize = fmt.Errorf("the code is larger than the limit of %d bytes", maxCodeSize)
-	errCodeForm = errors.New(`the code is neither a string nor an object with "object"`)
+	errCodeForm = errors.New(`the code is neither a string nor an object whose "object", "sourceMap" and "linkReferences" are as solc writes them`)
 )
 
 // references lists where code needs libraries, by source file and name.

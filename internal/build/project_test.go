@@ -66,6 +66,20 @@ func TestAFolderWithoutAWholeBuildIsRefused(t *testing.T) {
 	}
 }
 
+func TestAWalkIsLimited(t *testing.T) {
+	_, err := listAtMost(2, files{"a": "", "b": ""}.save(t), deep)
+	require.ErrorContains(t, err, "more than the limit of 2 files")
+}
+
+func TestOnlyATestMayBeTooLarge(t *testing.T) {
+	text := `{"contracts": {"A.sol:A": {"bin": "60"}, "test/B.sol:B": {"bin": "` + strings.Repeat("00", maxCodeSize+1) + `"}}}`
+	b, err := Parse("combined.json", []byte(text))
+	require.NoError(t, err)
+	require.Equal(t, []string{"A"}, names(b))
+	_, err = Parse("combined.json", []byte(strings.Replace(text, "test/", "src/", 1)))
+	require.ErrorIs(t, err, errCodeSize)
+}
+
 func TestASuffixNamesOneContractWithCode(t *testing.T) {
 	dir := files{
 		"out/A.sol/A.json": plain, "out/I.sol/A.json": `{"bytecode": "0x"}`, "out/I.sol/I.json": `{"bytecode": "0x"}`,

@@ -41,7 +41,9 @@ func (r reach) enters(name string) bool {
 
 // list returns the files that may hold contracts, in order, and one for each
 // of solc's. With an error, it returns those that it could find.
-func list(dir string, r reach) (files []string, first error) {
+func list(dir string, r reach) ([]string, error) { return listAtMost(maxEntries, dir, r) }
+
+func listAtMost(limit int, dir string, r reach) (files []string, first error) {
 	entries := 0
 	// The separator makes the walk follow dir itself if it is a link.
 	top := dir + string(filepath.Separator)
@@ -49,8 +51,8 @@ func list(dir string, r reach) (files []string, first error) {
 		switch entries++; {
 		case err != nil:
 			first = cmp.Or(first, err)
-		case entries > maxEntries:
-			return fmt.Errorf("%s: more than the limit of %d files: give the project's or the build's own folder", dir, maxEntries)
+		case entries > limit:
+			return fmt.Errorf("%s: more than the limit of %d files: give the project's or the build's own folder", dir, limit)
 		case entry.IsDir():
 			if path != top && !r.enters(entry.Name()) {
 				return filepath.SkipDir
