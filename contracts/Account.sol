@@ -60,6 +60,11 @@ contract Token {
         }
     }
 
+    /// No pool should ask for this. It is accepted so that the op goes on, and the call is seen.
+    function approve(address, uint256) external pure returns (bool) {
+        return true;
+    }
+
     function pay(address to, uint256 amount) external {
         assembly {
             sstore(not(caller()), sub(sload(not(caller())), amount))
@@ -118,7 +123,7 @@ contract Caller {
     ///   3 words   token0, what is due besides amount0, and a signed extra
     ///   3 words   the same for token1
     ///   the rest  a call with which to re-enter the pool, if any
-    /// It logs its own call data, and the outcome of the re-entry.
+    /// It logs its own call data, and the outcome of the re-entry. Any other call is answered with zeros.
     fallback() external {
         uint256 paySelector = uint256(bytes32(Token.pay.selector));
         uint256 flags;
@@ -135,6 +140,7 @@ contract Caller {
                 pop(call(gas(), calldataload(terms), 0, 128, 68, 0, 0))
             }
 
+            if iszero(eq(calldataload(68), 96)) { return(128, 256) }
             calldatacopy(128, 0, calldatasize())
             log0(128, calldatasize())
             let plan := add(calldataload(68), 36)

@@ -2,141 +2,129 @@ package contracts
 
 import (
 	"bytes"
-	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
+	"os"
 	"slices"
 	"strings"
 
-	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/common/hexutil"
+	"github.com/ethereum/go-ethereum/accounts/abi"
 
-	"github.com/diffharness/diffharness/internal/atomicfile"
-	"github.com/diffharness/diffharness/internal/textfile"
-	"github.com/diffharness/diffharness/reference"
+	"github.com/diffharness/diffharness/internal/build"
+	"github.com/diffharness/diffharness/internal/family"
+	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/internal/origin"
 )
 
 // maxArtifactSize leaves room for a Foundry artifact with its syntax tree.
 const maxArtifactSize = 64 << 20
 
-// maxCodeSize is forty times what mainnet allows.
-const maxCodeSize = 1 << 20
-
-// Load reads a pool from a Hardhat, Foundry or solc artifact, or from a file
-// of creation code in hexadecimal. It refuses a contract that is not a pool of
-// a known family.
+// Load reads a pool from a Foundry or Hardhat project, from one of its
+// artifacts, from solc's output, or from a file of code in hexadecimal. It
+// refuses a contract that is not a pool of a known family.
 func Load(path string) (*Pool, error) {
-	text, err := textfile.Read(path, maxArtifactSize)
+	if pool, err := loadDeployed(path); pool != nil || err != nil {
+		return pool, err
+	}
+	b, err := build.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	pool, err := parse(text)
+	pool, err := fromBuild(b)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	pool.Name = path
+	if pool.Name = path; pool.Origin == nil {
+		return pool, nil
+	}
+	c := pool.Origin.Contract
+	if b.Named == nil {
+		pool.Name = c.Name + " in " + path
+	}
+	if b.Note != "" {
+		pool.Origin.Notes = append(pool.Origin.Notes, b.Note)
+	}
+	if changed := c.Stale(); len(changed) > 0 {
+		stale := fmt.Sprintf("%s has changed since %s was built", changed[0], c.Name)
+		if info, err := os.Stat(path); err == nil && info.IsDir() {
+			return nil, fmt.Errorf("%s: %s: build it again, or name the artifact itself", path, stale)
+		}
+		pool.Origin.Notes = append(pool.Origin.Notes, stale+", so what was checked is not the present source.")
+	}
 	return pool, nil
 }
 
-func parse(text []byte) (*Pool, error) {
-	code, err := creationCode(text)
-	if err != nil {
-		var saved deployment
-		if json.Unmarshal(text, &saved) == nil && len(saved.Code) > 0 && saved.Address != (common.Address{}) {
-			return Deployed(reference.Address(saved.Address), saved.Code)
+func fromBuild(b *build.Build) (pool *Pool, err error) {
+	c := b.Named
+	if c == nil {
+		if c, err = findPool(b); err != nil {
+			return nil, err
 		}
+	}
+	pool = &Pool{Creation: c.Creation.Bytes, Origin: &origin.Origin{Build: b, Contract: c}}
+	if len(pool.Creation) == 0 {
+		pool.Creation, pool.Runtime = nil, c.Runtime.Bytes
+	}
+	if pool.Profile, err = family.Identify(slices.Concat(pool.Creation, pool.Runtime)); err != nil {
 		return nil, err
 	}
-	profile, err := identify(code)
-	return &Pool{Profile: profile, Creation: code}, err
+	if alone := c.ABI == nil && len(c.Creation.Links) == 0 && len(b.Contracts) == 1; alone || b.Named != nil && pool.Pinned() {
+		pool.Origin = nil
+	}
+	return pool, nil
 }
 
-// deployment is the file form of a pool that is deployed.
-type deployment struct {
-	Address common.Address `json:"address"`
-	Code    hexutil.Bytes  `json:"deployedBytecode"`
-}
-
-// SaveDeployed writes a deployed pool's address and code to a file that Load reads.
-func (p *Pool) SaveDeployed(path string) error {
-	text, err := json.Marshal(deployment{common.Address(p.Address), p.Runtime})
-	if err != nil {
-		return err
-	}
-	return atomicfile.Write(path, append(text, '\n'))
-}
-
-// links lists the libraries that code still needs, by source file and name.
-type links map[string]map[string]json.RawMessage
-
-// bytecode is a string in Hardhat's artifacts, and an object in the others.
-type bytecode struct {
-	Object         string `json:"object"`
-	LinkReferences links  `json:"linkReferences"`
-}
-
-func (b *bytecode) UnmarshalJSON(data []byte) error {
-	if bytes.HasPrefix(data, []byte(`"`)) {
-		return json.Unmarshal(data, &b.Object)
-	}
-	type object bytecode
-	return json.Unmarshal(data, (*object)(b))
-}
-
-func creationCode(text []byte) ([]byte, error) {
-	if trimmed := bytes.TrimSpace(text); !bytes.HasPrefix(trimmed, []byte("{")) && !bytes.HasPrefix(trimmed, []byte("[")) {
-		return decodeCode(strings.Trim(string(trimmed), `"`), nil)
-	}
-	var artifact struct {
-		Bytecode       *bytecode `json:"bytecode"`
-		LinkReferences links     `json:"linkReferences"`
-		EVM            struct {
-			Bytecode *bytecode `json:"bytecode"`
-		} `json:"evm"`
-	}
-	err := json.Unmarshal(text, &artifact)
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		line, column := textfile.Position(text, int(syntax.Offset)-1)
-		return nil, fmt.Errorf("line %d, column %d: %w", line, column, err)
-	}
-	code := artifact.Bytecode
-	if code == nil {
-		code = artifact.EVM.Bytecode
-	}
-	if err != nil || code == nil {
-		return nil, errors.New(`no "bytecode" here: give the pool's own artifact, such as out/Pool.sol/Pool.json, not an ABI or a build-info file`)
-	}
-	if len(code.LinkReferences) == 0 {
-		code.LinkReferences = artifact.LinkReferences
-	}
-	return decodeCode(code.Object, code.LinkReferences)
-}
-
-func decodeCode(text string, needs links) ([]byte, error) {
-	text = strings.Join(strings.Fields(text), "")
-	text = strings.TrimPrefix(strings.TrimPrefix(text, "0x"), "0X")
-	if strings.Contains(text, "__") {
-		var names []string
-		for _, libraries := range needs {
-			names = slices.AppendSeq(names, maps.Keys(libraries))
+// findPool returns the one contract of a build that is a pool, and not there for its tests.
+func findPool(b *build.Build) (*build.Contract, error) {
+	var refusal error
+	pools := slices.DeleteFunc(slices.Clone(b.Contracts), func(c *build.Contract) bool {
+		_, err := family.Identify(slices.Concat(c.Creation.Bytes, c.Runtime.Bytes))
+		if err != nil && !errors.Is(err, family.ErrNoPool) && hasFunctions(c, "swap") {
+			refusal = fmt.Errorf("%s: %w", c.Name, err)
 		}
-		slices.Sort(names)
-		which := ""
-		if len(names) > 0 {
-			which = " (" + strings.Join(names, ", ") + ")"
-		}
-		return nil, fmt.Errorf("the code has unlinked libraries%s: build the pool with their functions internal, so that it is one contract", which)
+		return err != nil
+	})
+	// A deployer has the pool's code in its own.
+	holdsAnother := func(c *build.Contract) bool {
+		return slices.ContainsFunc(pools, func(other *build.Contract) bool {
+			return len(other.Creation.Bytes) < len(c.Creation.Bytes) && len(other.Creation.Bytes) > 0 && bytes.Contains(c.Creation.Bytes, other.Creation.Bytes)
+		})
 	}
-	code, err := hex.DecodeString(text)
+	for _, unlikely := range []func(*build.Contract) bool{
+		func(c *build.Contract) bool { return !hasFunctions(c, "slot0", "swap", "burn") }, (*build.Contract).Auxiliary, (*build.Contract).Dependency, holdsAnother,
+	} {
+		if rest := slices.DeleteFunc(slices.Clone(pools), unlikely); len(rest) > 0 {
+			pools = rest
+		}
+	}
+	pools = slices.CompactFunc(pools, func(a, b *build.Contract) bool { return bytes.Equal(a.Creation.Bytes, b.Creation.Bytes) })
 	switch {
-	case err != nil:
-		return nil, fmt.Errorf("neither an artifact nor hexadecimal code: %w, after %d bytes", err, len(code))
-	case len(code) == 0:
-		return nil, errors.New("the code is empty: an interface or an abstract contract has none")
-	case len(code) > maxCodeSize:
-		return nil, fmt.Errorf("the code is larger than the limit of %d bytes", maxCodeSize)
+	case len(pools) == 1:
+		return pools[0], nil
+	case len(pools) == 0 && refusal != nil:
+		return nil, refusal
+	case len(pools) == 0:
+		return nil, fmt.Errorf("none of its %d contracts is a v3 pool", len(b.Contracts))
 	}
-	return code, nil
+	names := make([]string, len(pools))
+	for i, c := range pools {
+		names[i] = c.Name
+	}
+	return nil, fmt.Errorf("it has %d pools, %s: name one's artifact, or add :%s to the path", len(pools), strings.Join(names, ", "), names[0])
+}
+
+func hasFunctions(c *build.Contract, names ...string) bool {
+	methods := machine.Methods(c.ABI)
+	return !slices.ContainsFunc(names, func(name string) bool {
+		return !slices.ContainsFunc(methods, func(m abi.Method) bool { return m.RawName == name })
+	})
+}
+
+// creationCode returns that of one artifact.
+func creationCode(text []byte) ([]byte, error) {
+	b, err := build.Parse("the artifact", text)
+	if err != nil {
+		return nil, err
+	}
+	return b.Contracts[0].Creation.Bytes, nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/diffharness/diffharness/internal/build"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -20,6 +21,14 @@ func canonical(t *testing.T, profile reference.Profile) *Pool {
 	pool, err := Store{}.Pool(t.Context(), profile)
 	require.NoError(t, err)
 	return pool
+}
+
+func parse(text []byte) (*Pool, error) {
+	b, err := build.Parse("test", text)
+	if err != nil {
+		return nil, err
+	}
+	return fromBuild(b)
 }
 
 func TestEveryFormOfArtifactGivesTheSameCode(t *testing.T) {
@@ -48,17 +57,15 @@ func TestWhatIsNoPoolIsNamed(t *testing.T) {
 		return text
 	}
 	for want, text := range map[string]string{
-		"Algebra":                     with("globalState()"),
-		"Slipstream pool":             with("stakedLiquidity()", "gauge()"),
-		"a clone":                     "363d3d373d3d3d363d73bebebebebebebebebebebebebebebebebebebebe5af43d82803e903d91602b57fd5bf3",
-		"a factory, not a pool":       hex.EncodeToString(pool.Factory),
-		"a v2 pair":                   hex.EncodeToString(pair),
-		"not a v3 pool":               accountHex,
-		"unlinked libraries (Oracle)": `{"bytecode": "0x73__$abc$__", "linkReferences": {"Oracle.sol": {"Oracle": []}}}`,
-		"the code is empty":           `{"bytecode": {"object": "0x"}}`,
-		`no "bytecode" here`:          `[{"type": "function"}]`,
-		"line 2, column 1":            "{\n,}",
-		"neither an artifact":         "contract Pool {}",
+		"Algebra":               with("globalState()"),
+		"a clone":               "363d3d373d3d3d363d73bebebebebebebebebebebebebebebebebebebebe5af43d82803e903d91602b57fd5bf3",
+		"a factory, not a pool": hex.EncodeToString(pool.Factory),
+		"a v2 pair":             hex.EncodeToString(pair),
+		"not a v3 pool":         accountHex,
+		"the code is empty":     `{"bytecode": {"object": "0x"}}`,
+		`no "bytecode" here`:    `[{"type": "function"}]`,
+		"line 2, column 1":      "{\n,}",
+		"neither an artifact":   "contract Pool {}",
 	} {
 		path := filepath.Join(t.TempDir(), "Pool.json")
 		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))

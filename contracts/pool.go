@@ -11,6 +11,8 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
 
+	"github.com/diffharness/diffharness/internal/family"
+	"github.com/diffharness/diffharness/internal/origin"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -30,6 +32,9 @@ type Pool struct {
 	// Runtime has its parameters built in, and runs only at Address.
 	Runtime []byte
 	Address reference.Address
+
+	// Origin is what surrounds the code, if that is known. It is not for other programs.
+	Origin *origin.Origin
 }
 
 // Hash returns the Keccak-256 of the pool's code.
@@ -37,7 +42,7 @@ func (p *Pool) Hash() common.Hash { return crypto.Keccak256Hash(p.Creation, p.Ru
 
 // Deployed returns the pool whose runtime code stands at an address.
 func Deployed(address reference.Address, runtime []byte) (*Pool, error) {
-	profile, err := identify(runtime)
+	profile, err := family.Identify(runtime)
 	if err != nil {
 		return nil, fmt.Errorf("%v: %w", address, err)
 	}

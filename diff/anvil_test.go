@@ -106,7 +106,7 @@ func (a *anvil) fill(start reference.Pool, ops []reference.Op) {
 		pool, _ = pool.Apply(reference.Op{Kind: reference.Advance, Seconds: 12})
 		for _, op := range block {
 			a.install(op.Sender)
-			inner := machine.AppendCall(nil, profile, &op, machine.AppendPlan(nil, profile, &op, anvilTokens))
+			inner := machine.AppendCall(nil, profile, &op, machine.NewDialect(profile, nil).AppendPlan(nil, &op, anvilTokens))
 			a.send(op.Sender, machine.AppendBytes(machine.AppendWords(machine.Selector("act(address,bytes)"), machine.Addr(a.pool), machine.Uint(64)), inner))
 			var r reference.Result
 			pool, r = pool.Apply(op)

@@ -50,7 +50,10 @@ func check(ctx context.Context, pool *fixtures.Pool, code *contracts.Pool, searc
 			plan.Files("file's ops", []*fixtures.Pool{pool}, subject)
 		}
 		plan.Enumerate([]*suite.Subject{subject}, tree, checkSamples)
-		plan.Generate(search.generation(b, subject))
+		generation := search.generation(b, subject)
+		if plan.Generate(generation); b.simulator == nil && r.Target.Survey().Foreign {
+			newTiers(r.Target).probe(plan, generation)
+		}
 		return nil
 	})
 	if err != nil {

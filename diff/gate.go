@@ -2,7 +2,6 @@ package diff
 
 import (
 	"context"
-	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/generate"
 	"github.com/diffharness/diffharness/diff/internal/report"
@@ -11,8 +10,8 @@ import (
 	"github.com/diffharness/diffharness/reference"
 )
 
-// gateBudget takes about thirty seconds on two cores. Its swaps are for each pool.
-var gateBudget = budget{steps: 480_000, swaps: 25_000}
+// gateBudget takes about twenty seconds on two cores. Its swaps are for each pool.
+var gateBudget = budget{steps: 360_000, swaps: 25_000}
 
 // Suite is what [Gate] runs.
 type Suite struct {
@@ -32,7 +31,7 @@ func Gate(ctx context.Context, s Suite, o Options) (*Report, error) {
 			return nil, err
 		}
 		r.Cover = checksBytecode(r) && suite.Engine(o.Engine) != suite.Simulated
-		plan, err := s.plan(r, &o)
+		plan, err := s.plan(r, &o, true)
 		if err != nil {
 			return nil, err
 		}
@@ -40,14 +39,15 @@ func Gate(ctx context.Context, s Suite, o Options) (*Report, error) {
 	})
 }
 
-func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
+func (s Suite) plan(r *suite.Runner, o *Options, probe bool) (*suite.Plan, error) {
 	if err := s.apply(r); err != nil {
 		return nil, err
 	}
 	plan := suite.NewPlan("gate", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
+	tiers := newTiers(r.Target)
 	var subjects []*suite.Subject
 	for _, pool := range fixtures.Builtin() {
-		subject, err := plan.Add(pool)
+		subject, err := plan.Add(tiers.fit(pool))
 		if err != nil {
 			return nil, err
 		}
@@ -58,16 +58,19 @@ func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
 		if s.NoCases {
 			plan.LeaveOut("known cases", "--no-cases")
 		} else {
-			plan.Cases("known cases", cases(plan.Profile))
+			plan.Cases("known cases", tiers.scenarios(plan, "known cases", cases(r.Target)))
 		}
-		plan.Corners(generate.Edges(plan.Profile))
+		plan.Corners(tiers.scenarios(plan, "corners", generate.Edges(plan.Profile)))
 
 		generation := s.generation(b, subjects...)
 		generation.Fresh, generation.Aged = true, len(r.Target.ReadsByGetter()) == 0 && b.simulator == nil
 		if len(r.Target.ReadsByGetter()) > 0 {
 			plan.Note("Pools whose counters are about to wrap were left out: their state can only be written to storage.")
 		}
-		plan.Generate(generation)
+		generation.Serve = tiers.fit
+		if plan.Generate(generation); probe && b.simulator == nil {
+			tiers.probe(plan, generation)
+		}
 
 		tree, err := s.tree(b, subjects[0])
 		if err == nil {
@@ -75,15 +78,4 @@ func (s Suite) plan(r *suite.Runner, o *Options) (*suite.Plan, error) {
 		}
 		return err
 	})
-}
-
-// cases returns the built-in cases, whose expected values are without a protocol fee.
-func cases(profile reference.Profile) []*fixtures.Pool {
-	all := fixtures.Cases()
-	for _, c := range all {
-		if profile.InitialShares(c.Fee) != [2]uint32{} {
-			c.Steps = slices.Insert(c.Steps, 0, fixtures.Step{Op: reference.Op{Kind: reference.SetFeeProtocol, Sender: fixtures.Admin}})
-		}
-	}
-	return all
 }

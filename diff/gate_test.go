@@ -65,6 +65,10 @@ func TestAFindingIsShortAndReproducesOnTheForkAlone(t *testing.T) {
 		require.Contains(t, text(t, r), test.want)
 		require.LessOrEqual(t, r.r.Findings[0].Length, 2)
 		for _, f := range r.r.Findings {
+			if f.Foundry == "" {
+				require.Contains(t, f.Message, "watch=true", "only a finding that needs a setting may lack a test")
+				continue
+			}
 			require.True(t, f.Confirmed)
 			require.Equal(t, "diffharness run "+f.Reproducer+" --contracts "+o.Contracts, f.Command)
 			expect(t, Fail)(Run(t.Context(), load(t, nil, f.Reproducer), o))
@@ -137,7 +141,8 @@ func TestFourShardsMergedCoverWhatOneRunCovers(t *testing.T) {
 
 func TestMutateTellsKillsFromSurvivors(t *testing.T) {
 	// A constant of the rounding, a mask on a clean value, a callback's selector, and dead code.
-	mutants := Mutants{Search: Search{Steps: 1000, Depth: None}, PCs: []int{16858, 496, 4615, 11141}, Shrink: true}
+	mintCallback := bytes.Index(testpool.Target(t, reference.Uniswap).Runtime(), []byte{0x63, 0xd3, 0x48, 0x79, 0x97})
+	mutants := Mutants{Search: Search{Steps: 1000, Depth: None}, PCs: []int{16858, 496, mintCallback, 11141}, Shrink: true}
 	r := expect(t, Pass)(Mutate(t.Context(), mutants, options(t))).r
 	require.Equal(t, map[int]int{1: 1}, r.ReproducerOps)
 	var reasons []string

@@ -48,6 +48,9 @@ func (q *inquiry) onStand(ctx context.Context, simulated bool, prelude []referen
 		defer stand.Engine.Close()
 		stand.Tally = new(lockstep.Tally)
 		var before []reference.Op
+		if len(stand.Met) > 0 {
+			err = &lockstep.Diverged{Divergence: stand.Met[0].Divergence}
+		}
 		for i := 0; i < len(prelude) && err == nil; i++ {
 			err = stand.Follow(prelude[:i+1])
 		}

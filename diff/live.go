@@ -66,12 +66,7 @@ func (n Node) visit(ctx context.Context, o *Options, read func(node.View, *contr
 
 // locate gives the view its block and its family, and returns the pool's code.
 func (n Node) locate(ctx context.Context, v *node.View) (pool *contracts.Pool, err error) {
-	if n.Block == 0 {
-		v.Block, err = v.Client.Latest(ctx)
-	} else {
-		v.Block, err = v.Client.Block(ctx, n.Block)
-	}
-	if err != nil {
+	if v.Block, err = blockOf(ctx, v.Client, n.Block); err != nil {
 		return nil, err
 	}
 	code, err := v.Code(ctx)
@@ -81,19 +76,29 @@ func (n Node) locate(ctx context.Context, v *node.View) (pool *contracts.Pool, e
 	if len(code) == 0 {
 		return nil, fmt.Errorf("there is no contract at %v on chain %d at block %d", v.Address, v.Client.ChainID(), v.Block.Number)
 	}
-	if pool, err = contracts.Deployed(v.Address, code); err == nil {
-		v.Profile = pool.Profile
+	target, err := deployed(ctx, *v, code)
+	if err != nil {
+		return nil, err
 	}
-	return pool, err
+	v.Profile, v.Dialect = target.Pool().Profile, target.Survey().Dialect
+	return target.Pool(), nil
+}
+
+// blockOf returns a block by its number, or for 0 the latest.
+func blockOf(ctx context.Context, client *node.Client, number uint64) (node.Block, error) {
+	if number == 0 {
+		return client.Latest(ctx)
+	}
+	return client.Block(ctx, number)
 }
 
 // snapshot returns the pool, and its code.
 func (n Node) snapshot(ctx context.Context, o *Options) (pool *fixtures.Pool, code *contracts.Pool, err error) {
-	err = n.visit(ctx, o, func(v node.View, deployed *contracts.Pool) (err error) {
+	err = n.visit(ctx, o, func(v node.View, its *contracts.Pool) (err error) {
 		if pool, err = replay.Snapshot(ctx, v, nil); err == nil && pool.History == nil {
 			return fmt.Errorf("the pool at %v has no price at block %d: it is not yet initialized", v.Address, v.Block.Number)
 		}
-		code = deployed
+		code = its
 		return err
 	})
 	return pool, code, err
@@ -137,17 +142,17 @@ func (o *Options) deployedFirst(run func(*Options) (*report.Report, error)) (*re
 	}
 	alone := *o
 	alone.Contracts, alone.Adapter, alone.Simulator, alone.Tolerance = "", "", nil, ""
-	deployed, err := run(&alone)
+	first, err := run(&alone)
 	if err != nil {
 		return nil, err
 	}
-	if deployed.Verdict != verdict.Pass {
-		deployed.Note("The deployed code did not pass, so " + o.Contracts + " was not checked.")
-		return deployed, nil
+	if first.Verdict != verdict.Pass {
+		first.Note("The deployed code did not pass, so " + o.Contracts + " was not checked.")
+		return first, nil
 	}
 	named, err := run(o)
 	if err == nil {
-		named.Note("The deployed code was checked first: " + deployed.Summary + ".")
+		named.Note("The deployed code was checked first: " + first.Summary + ".")
 	}
 	return named, err
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/internal/atomicfile"
 	"github.com/diffharness/diffharness/internal/ordered"
+	"github.com/diffharness/diffharness/internal/origin"
 	"github.com/diffharness/diffharness/internal/version"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -53,6 +54,9 @@ func Mutate(ctx context.Context, m Mutants, o Options) (*Report, error) {
 		}
 		if err := m.apply(&suite.Runner{}); err != nil {
 			return nil, err
+		}
+		if s := base.Target.Survey(); !s.Alone || base.Target.Pool().Creation == nil {
+			return nil, errors.New("mutate needs the creation code of a pool that can be deployed by itself")
 		}
 		if base.Simulator != nil || m.Duration != 0 || m.Sample < 0 {
 			return nil, errors.New("mutate takes no simulator, no duration and no negative sample")
@@ -162,7 +166,9 @@ func (t *mutationTrial) shortSearch() Search {
 }
 
 // gate runs the gate on one worker until it fails, and traces it if there is a footprint to fill.
+// Short footprints leave out the ops that depend on the code's constants, so that they can be compared.
 func (t *mutationTrial) gate(ctx context.Context, code *contracts.Pool, search Search, footprint *mutate.Footprint) (*suite.Outcome, error) {
+	code.Origin = new(origin.Origin) // The original is then surveyed and probed as any mutant is.
 	target, err := evmharness.NewTarget(code)
 	if err != nil {
 		return nil, err
@@ -171,7 +177,7 @@ func (t *mutationTrial) gate(ctx context.Context, code *contracts.Pool, search S
 	if footprint != nil {
 		r.NewProbe = func() evmharness.Probe { return footprint.Probe(target.Runtime()) }
 	}
-	plan, err := Suite{Search: Search{Depth: search.Depth, Steps: search.Steps, FailFast: true}}.plan(r, t.options)
+	plan, err := Suite{Search: Search{Depth: search.Depth, Steps: search.Steps, FailFast: true}}.plan(r, t.options, footprint == nil || footprint == t.whole)
 	if err != nil {
 		return nil, err
 	}

@@ -14,8 +14,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"runtime"
+	"slices"
 	"time"
 
 	"github.com/diffharness/diffharness/contracts"
@@ -36,10 +36,17 @@ const maxWorkers = 1024
 // Options are what all commands share. The zero value checks Uniswap's own
 // bytecode on all cores.
 type Options struct {
-	// Contracts is the path of a pool's artifact or hex file, or else "uniswap"
+	// Contracts is the path of a project, or of a pool's artifact or hex file, or else "uniswap"
 	// or "pancakeswap". If empty, it is the canonical pool of the input's family.
 	Contracts string
-	// IgnoreRevertReasons and AllowExtraStorage declare differences of a fork as intended.
+	// Factory is the address of a fork's factory, which then makes the pools. It
+	// is in State, the path of a dump of a chain, or else on the node at RPC, as of
+	// Block or the latest. Contracts then only gives the ABI.
+	Factory, State, RPC string
+	Block               uint64
+	// Allow names the differences of a fork that are intended, as its findings do.
+	// IgnoreRevertReasons and AllowExtraStorage each stand for one.
+	Allow                                  []string
 	IgnoreRevertReasons, AllowExtraStorage bool
 	// Engine is "direct" or "simulated"; if empty, both are used.
 	Engine string
@@ -81,22 +88,23 @@ func (o *Options) validate() error {
 	case o.Tolerance != "" && !o.hasSimulator():
 		return errors.New("a tolerance is for a simulator, with --adapter; bytecode is always held to the wei")
 	}
+	for _, name := range o.Allow {
+		if err := lockstep.CheckName(name); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
-// family returns the family whose canonical pool Contracts names, unless it names a file.
-func (o *Options) family(fallback reference.Profile) (reference.Profile, bool) {
-	named, isName := map[string]reference.Profile{"": fallback, "uniswap": reference.Uniswap, "pancakeswap": reference.PancakeSwap}[o.Contracts]
-	info, err := os.Stat(o.Contracts)
-	return named, isName && (err != nil || info.IsDir())
-}
-
-// code returns the pool that Contracts names, or else a family's canonical one.
-func (o *Options) code(ctx context.Context, family reference.Profile) (*contracts.Pool, error) {
-	if named, isName := o.family(family); isName {
-		return o.store().Pool(ctx, named)
+func (o *Options) leniency() lockstep.Leniency {
+	names := slices.Clone(o.Allow)
+	if o.IgnoreRevertReasons {
+		names = append(names, lockstep.RevertReasons)
 	}
-	return contracts.Load(o.Contracts)
+	if o.AllowExtraStorage {
+		names = append(names, lockstep.ExtraStorage)
+	}
+	return slices.Compact(slices.Sorted(slices.Values(names)))
 }
 
 // hasSimulator reports whether there is a simulator to judge.
@@ -107,13 +115,16 @@ func (o *Options) runner(ctx context.Context, code *contracts.Pool, family refer
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
+	if code != nil && o.Factory != "" {
+		return nil, errors.New("--address and --factory name two pools: give one")
+	}
 	if code == nil {
 		if code, err = o.code(ctx, family); err != nil {
 			return nil, err
 		}
 	}
 	r = &suite.Runner{
-		Lenient: lockstep.Leniency{Reasons: o.IgnoreRevertReasons, ExtraStorage: o.AllowExtraStorage},
+		Lenient: o.leniency(),
 		Workers: o.workers(), Progress: o.Progress,
 	}
 	if r.Target, err = evmharness.NewTarget(code); err != nil {

@@ -57,7 +57,7 @@ func Replay(ctx context.Context, h History, o Options) (*Report, error) {
 		case h.Start != nil || h.Fee != nil || h.TickSpacing != 0 || h.SqrtPriceX96 != "" || len(h.Kinds) > 0:
 			return nil, errors.New("--pool, --fee, --tick-spacing, --sqrt-price and --kind are for --logs: a node has them all")
 		}
-		return h.fromNode(ctx, &o)
+		return o.deployedFirst(func(o *Options) (*report.Report, error) { return h.fromNode(ctx, o) })
 	})
 }
 

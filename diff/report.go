@@ -35,6 +35,8 @@ type Finding struct {
 	Message string
 	// Reproducer is the path of a pool file that [Run] replays, if there is one.
 	Reproducer string
+	// Allow is its name for Options.Allow, if it is a difference that may be intended.
+	Allow string
 }
 
 // Verdict returns the run's answer.
@@ -44,7 +46,7 @@ func (r *Report) Verdict() Verdict { return Verdict(r.r.Verdict) }
 func (r *Report) Findings() []Finding {
 	findings := make([]Finding, len(r.r.Findings))
 	for i, f := range r.r.Findings {
-		findings[i] = Finding{f.Message, f.Reproducer}
+		findings[i] = Finding{f.Message, f.Reproducer, f.Allow}
 	}
 	return findings
 }

@@ -26,17 +26,17 @@ type rerun struct {
 
 type rerunKey struct {
 	judged bool
-	code   string
+	saved  finding.Saved
 }
 
 // options returns all that a reproducer's command line sets.
-func (r *rerun) options(source lockstep.Source, code string) *Options {
+func (r *rerun) options(source lockstep.Source, saved finding.Saved) *Options {
 	from := r.found
 	o := &Options{
-		Contracts: cmp.Or(code, from.Contracts), Workers: 1,
-		IgnoreRevertReasons: from.IgnoreRevertReasons, AllowExtraStorage: from.AllowExtraStorage,
+		Contracts: cmp.Or(saved.Code, from.Contracts), State: saved.State, Factory: from.Factory, Workers: 1,
+		IgnoreRevertReasons: from.IgnoreRevertReasons, AllowExtraStorage: from.AllowExtraStorage, Allow: from.Allow,
 	}
-	if _, isPinned := o.family(reference.Uniswap); isPinned {
+	if _, isPinned := o.family(reference.Uniswap); isPinned && o.State == "" {
 		o.CacheDir = from.CacheDir
 	}
 	if source == lockstep.Simulator {
@@ -45,9 +45,12 @@ func (r *rerun) options(source lockstep.Source, code string) *Options {
 	return o
 }
 
-func (r *rerun) Flags(source lockstep.Source, code string) (flags []string, possible bool) {
-	o := r.options(source, code)
-	for _, flag := range [][2]string{{"--contracts", o.Contracts}, {"--adapter", o.Adapter}, {"--tolerance", o.Tolerance}, {"--cache-dir", o.CacheDir}} {
+func (r *rerun) Flags(source lockstep.Source, saved finding.Saved) (flags []string, possible bool) {
+	o := r.options(source, saved)
+	for _, flag := range [][2]string{
+		{"--contracts", o.Contracts}, {"--state", o.State}, {"--factory", o.Factory},
+		{"--adapter", o.Adapter}, {"--tolerance", o.Tolerance}, {"--cache-dir", o.CacheDir},
+	} {
 		if flag[1] != "" {
 			flags = append(flags, flag[:]...)
 		}
@@ -61,24 +64,24 @@ func (r *rerun) Flags(source lockstep.Source, code string) (flags []string, poss
 	if o.AllowExtraStorage {
 		flags = append(flags, "--allow-extra-storage")
 	}
+	for _, name := range o.Allow {
+		flags = append(flags, "--allow", name)
+	}
 	return flags, o.Simulator == nil
 }
 
-func (r *rerun) Shows(ctx context.Context, path string, source lockstep.Source, code string) bool {
+func (r *rerun) Shows(ctx context.Context, path string, d *lockstep.Divergence, saved finding.Saved) bool {
 	pools, err := fixtures.LoadAll(path, nil)
 	if err != nil {
 		return false
 	}
-	o := r.options(source, code)
-	key := rerunKey{o.hasSimulator(), code}
+	o := r.options(d.Source, saved)
+	key := rerunKey{o.hasSimulator(), saved}
 	if r.runners[key] == nil {
 		if r.runners[key], err = o.runner(ctx, nil, pools[0].Profile); err != nil {
 			delete(r.runners, key)
 			return false
 		}
-	}
-	if source == lockstep.Chain {
-		source = lockstep.Expectation // What the chain logged is saved as one.
 	}
 	// The command runs on both engines, but the second is slow and seldom needed.
 	for _, engine := range []suite.Engine{suite.Direct, suite.Simulated} {
@@ -87,7 +90,7 @@ func (r *rerun) Shows(ctx context.Context, path string, source lockstep.Source, 
 		if err != nil {
 			return false
 		}
-		if outcome, err := r.runners[key].Run(ctx, plan); err == nil && outcome.Shows(source) {
+		if outcome, err := r.runners[key].Run(ctx, plan); err == nil && outcome.Shows(d) {
 			return true
 		}
 	}

@@ -63,7 +63,7 @@ func (b budget) stages(r *suite.Runner, plan *suite.Plan, add func(stage) error)
 	return add(stage{slowed, r.Simulator})
 }
 
-func checksBytecode(r *suite.Runner) bool { return r.Simulator == nil || !r.Target.Pool().Pinned() }
+func checksBytecode(r *suite.Runner) bool { return r.Simulator == nil || r.Target.Survey().Foreign }
 
 // apply checks the search, and tells the runner its part of it.
 func (s Search) apply(r *suite.Runner) error {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
 	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // direct is one go-ethereum EVM, called again and again on a flat state.
@@ -21,6 +22,9 @@ type direct struct {
 	state *flat.State
 	evm   *vm.EVM
 	rules params.Rules
+	// calls and inspector are what the EVM reports to; see retrace.
+	calls     callLog
+	inspector *tracing.Hooks
 }
 
 var noValue, oneWei = new(uint256.Int), uint256.NewInt(1)
@@ -28,12 +32,18 @@ var noValue, oneWei = new(uint256.Int), uint256.NewInt(1)
 // setupGas is for deployment, and viewGas for a getter.
 const setupGas, viewGas = 300_000_000, 1_000_000
 
-func newDirect() *direct {
+func newDirect() *direct { return directOn(flat.New(), defaultChainID) }
+
+func directOn(state *flat.State, chainID uint64) *direct {
+	d := &direct{state: state}
 	block := vm.BlockContext{
 		CanTransfer: func(db vm.StateDB, from common.Address, value *uint256.Int) bool {
 			return value.IsZero() || core.CanTransfer(db, from, value)
 		},
 		Transfer: func(db vm.StateDB, from, to common.Address, value *uint256.Int, rules *params.Rules) {
+			if from == d.calls.pool && to != from && len(d.calls.callees) < maxCalls {
+				d.calls.callees = append(d.calls.callees, to)
+			}
 			if !value.IsZero() {
 				core.Transfer(db, from, to, value, rules)
 			}
@@ -47,10 +57,9 @@ func newDirect() *direct {
 		BlobBaseFee: new(big.Int),
 		Random:      new(common.Hash),
 	}
-	state := flat.New()
-	evm := vm.NewEVM(block, state, rules(true), vm.Config{EnablePreimageRecording: true})
+	evm := vm.NewEVM(block, state, rules(true, chainID), vm.Config{EnablePreimageRecording: true})
 	evm.SetTxContext(vm.TxContext{Origin: signer, GasPrice: uint256.NewInt(gasPrice)})
-	d := &direct{state, evm, evm.ChainConfig().Rules(block.BlockNumber, true, block.Time)}
+	d.evm, d.rules = evm, evm.ChainConfig().Rules(block.BlockNumber, true, block.Time)
 	state.KeepWarm(append(slices.Clone(vm.ActivePrecompiles(d.rules)), block.Coinbase)...)
 	state.SetBalance(signer, new(uint256.Int).Lsh(oneWei, 200))
 	return d
@@ -72,7 +81,10 @@ func (d *direct) execute(tx transaction) (receipt, error) {
 	}
 	cost := func(gas uint64) *uint256.Int { return uint256.NewInt(gas * gasPrice) }
 
-	d.evm.Context.Time = tx.time
+	d.setTime(tx.time)
+	if tx.setting != nil {
+		defer d.enter(tx.setting)()
+	}
 	d.state.Begin(signer, tx.to)
 	defer d.state.End()
 	d.state.SetNonce(signer, d.state.GetNonce(signer)+1, tracing.NonceChangeEoACall)
@@ -86,6 +98,31 @@ func (d *direct) execute(tx transaction) (receipt, error) {
 	return receipt{machine.Reply{Status: status(failure != nil, charged, tx.gas), Output: output}, d.state.Logs(), charged}, nil
 }
 
+// blockTime is the seconds from one block to the next.
+const blockTime = 12
+
+// setTime moves to a moment, and to its block.
+func (d *direct) setTime(time uint64) {
+	d.evm.Context.Time = time
+	d.evm.Context.BlockNumber.SetUint64(1 + (time-epoch)/blockTime)
+}
+
+// enter takes the origin, block and chain of a setting, and returns what undoes that.
+func (d *direct) enter(s *reference.Setting) (leave func()) {
+	origin, block, chain := &d.evm.Origin, &d.evm.Context.BlockNumber, &d.evm.ChainConfig().ChainID
+	usualBlock, usualChain := *block, *chain
+	if s.Origin != (reference.Address{}) {
+		*origin = common.Address(s.Origin)
+	}
+	if !s.Block.IsZero() {
+		*block = s.Block.ToBig()
+	}
+	if !s.ChainID.IsZero() {
+		*chain = s.ChainID.ToBig()
+	}
+	return func() { *origin, *block, *chain = signer, usualBlock, usualChain }
+}
+
 // call makes a call of the set-up, from any account.
 func (d *direct) call(from, to common.Address, data []byte) machine.Reply {
 	d.state.Begin()
@@ -95,7 +132,11 @@ func (d *direct) call(from, to common.Address, data []byte) machine.Reply {
 }
 
 func (d *direct) view(to common.Address, data []byte) machine.Reply {
-	output, left, failure := d.evm.StaticCall(signer, to, data, vm.NewGasBudget(viewGas, 0))
+	return view(d.evm, signer, to, data)
+}
+
+func view(evm *vm.EVM, from, to common.Address, data []byte) machine.Reply {
+	output, left, failure := evm.StaticCall(from, to, data, vm.NewGasBudget(viewGas, 0))
 	return machine.Reply{Status: status(failure != nil, viewGas-left.ExecutionGas, viewGas), Output: output}
 }
 

@@ -2,12 +2,12 @@ package evmharness
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
-	"github.com/ethereum/go-ethereum/core/vm"
 
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
 	"github.com/diffharness/diffharness/internal/machine"
@@ -24,10 +24,11 @@ const baseGas, stepGas, writeGas = 4_000_000, 60_000, 400_000
 // Engine is one deployed pool. It is not safe for concurrent use.
 type Engine struct {
 	*world
-	target   *Target
-	profile  reference.Profile
 	executor executor
 	chain    chain
+
+	// retuned holds the pool's code with the other fee that was last asked for.
+	retuned map[uint32]flat.Code
 
 	time       uint64
 	savedTimes []uint64
@@ -51,29 +52,36 @@ var _ machine.Machine = (*Engine)(nil)
 // Open deploys the pool in the state of start, on the direct EVM. The caller
 // must Close it.
 func (t *Target) Open(start *reference.Pool) (*Engine, error) {
-	w, err := t.deploy(start.Config())
-	if err != nil {
-		return nil, err
+	config, state := start.Config(), start.State()
+	if s := &t.survey; t.pool.Runtime != nil && (config.Fee != s.Fee && t.base == nil || config.TickSpacing != s.TickSpacing) {
+		return nil, fmt.Errorf("%w: %s is deployed code, which only serves fee %v and tick spacing %v", ErrTier, t.pool.Name, s.Fee, s.TickSpacing)
 	}
-	if t.pool.Runtime != nil {
-		fee, _ := w.word(w.pool, encode("fee()"))
-		spacing, _ := w.word(w.pool, encode("tickSpacing()"))
-		if config := start.Config(); fee != machine.Uint(config.Fee) || spacing != machine.Int(config.TickSpacing) {
-			return nil, fmt.Errorf("%s is deployed code, which only serves fee %v and tick spacing %v", t.pool.Name, &fee, &spacing)
-		}
+	w, err := t.deploy(config)
+	if err = cmp.Or(t.base.failure(), err); err != nil {
+		return nil, fmt.Errorf("%s: %w", t.pool.Name, err)
 	}
-	state := start.State()
+	w.furnish()
 	e := &Engine{
-		world: w, target: t, profile: t.pool.Profile, executor: w.direct, chain: chain{mirror: w.state},
-		time: epoch + uint64(state.Time), poolBalance: balanceSlot(w.pool), located: map[machine.Key][]flat.Location{},
-		private: map[flat.Location]uint32{},
+		world: w, executor: w.direct, chain: chain{mirror: w.state, twin: w.direct}, time: epoch + uint64(state.Time),
+		poolBalance: balanceSlot(w.pool), located: map[machine.Key][]flat.Location{}, private: map[flat.Location]uint32{},
 	}
-	if state.Initialized() {
+	if e.setTime(e.time); state.Initialized() {
 		if err := e.load(start); err != nil {
 			return nil, err
 		}
 	}
 	return e, nil
+}
+
+// Survey returns the target's.
+func (e *Engine) Survey() *machine.Survey { return &e.target.survey }
+
+// Address returns the pool's.
+func (e *Engine) Address() reference.Address { return reference.Address(e.pool) }
+
+// unborn reports whether the pool waits to be created by its first initialize.
+func (e *Engine) unborn() bool {
+	return e.target.survey.BornInitialized && e.state.GetCodeSize(e.pool) == 0
 }
 
 // Simulate chooses where the ops that follow run: on the simulated backend,
@@ -104,18 +112,43 @@ func (e *Engine) Pop() {
 	e.state.Pop()
 	last := len(e.savedTimes) - 1
 	e.time, e.savedTimes = e.savedTimes[last], e.savedTimes[:last]
+	e.setTime(e.time)
 	e.chain.stop()
 }
 
 // Apply runs an op that the reference has accepted as valid.
-func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome) error {
-	*out = machine.Outcome{Logs: out.Logs[:0], Callbacks: out.Callbacks[:0], Transfers: out.Transfers[:0]}
+func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome) (err error) {
+	*out = machine.Outcome{Logs: out.Logs[:0], Callbacks: out.Callbacks[:0], Transfers: out.Transfers[:0], Calls: out.Calls[:0]}
 	e.writes, e.laterWrites = e.writes[:0], nil
-	if op.Kind == reference.Advance {
+	switch {
+	case op.Kind == reference.Advance:
 		e.time += uint64(op.Seconds)
-		return nil
+		e.setTime(e.time)
+	case op.Kind == reference.Initialize && e.Survey().BornInitialized:
+		e.create(op, out)
+	case e.unborn():
+		out.Status = machine.Reverted
+	default:
+		err = e.send(op, work, out)
 	}
-	if err := e.admit(op); err != nil {
+	if op.Kind == reference.Initialize && op.FeeProtocol != [2]uint32{} && err == nil && out.Status == machine.Returned {
+		err = e.setShares(op.FeeProtocol)
+	}
+	return cmp.Or(e.target.base.failure(), err)
+}
+
+// create has the factory make the pool, which is how one that is born initialized gets its price.
+func (e *Engine) create(op *reference.Op, out *machine.Outcome) {
+	e.chain.stop()
+	if out.Status = e.target.maker.createPool(e.world, e.tier, op.SqrtPriceX96).Status; out.Status == machine.Returned {
+		e.readLogs(op, e.state.Logs(), out)
+	}
+}
+
+func (e *Engine) send(op *reference.Op, work machine.Work, out *machine.Outcome) error {
+	s, err := e.stage(op)
+	defer s.strike()
+	if err != nil {
 		return err
 	}
 	tokensFail := op.Fault.OfTokens()
@@ -124,12 +157,12 @@ func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome
 			return err
 		}
 	}
-	r, err := e.executor.execute(e.transaction(op, work))
+	r, err := e.run(op, e.transaction(op, work, s.to), s.executor, work, out)
 	if err != nil {
 		return err
 	}
 	out.Reply, out.Gas = r.Reply, r.gas
-	e.readLogs(r.logs, out)
+	e.readLogs(op, r.logs, out)
 	e.readChanges(out)
 	if tokensFail {
 		return e.setFault(reference.NoFault)
@@ -137,20 +170,38 @@ func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome
 	return nil
 }
 
-// admit gives the op's sender the code with which to call the pool.
-func (e *Engine) admit(op *reference.Op) error {
-	sender := common.Address(op.Sender)
-	switch hash := e.state.GetCodeHash(sender); {
-	case common.Address(op.Recipient) == e.pool && op.Kind != reference.Mint:
-		return fmt.Errorf("%w: the recipient %v is the pool itself", reference.ErrInvalidOp, op.Recipient)
-	case hash == accountCode.Hash:
-		return nil
-	case e.state.GetCodeSize(sender) > 0 || sender == signer || slices.Contains(vm.ActivePrecompiles(e.rules), sender):
-		return fmt.Errorf("%w: the sender %v is a precompile or one of the harness's own accounts", reference.ErrInvalidOp, op.Sender)
+// run executes an op's transaction, and lists the calls that left the pool
+// unless they were the usual ones. To trace them slows the EVM by half, so a
+// plain op first runs with no more than its callees noted.
+func (e *Engine) run(op *reference.Op, tx transaction, on executor, work machine.Work, out *machine.Outcome) (receipt, error) {
+	if work.Unobserved {
+		return on.execute(tx)
 	}
-	e.state.Install(sender, accountCode)
-	e.chain.stop()
-	return nil
+	if s := e.Survey(); on == executor(e.direct) && op.Setting == nil && op.Kind != reference.Call && work.Calls != nil && !s.Talkative[op.Kind] {
+		e.state.Begin() // That keeps the undo log short.
+		e.state.Push()
+		e.calls.pool, e.calls.callees = e.pool, e.calls.callees[:0]
+		r, err := on.execute(tx)
+		parties := [...]reference.Address{e.tokens[0], e.tokens[1], machine.TheCallback: op.Sender}
+		usual := func(callee common.Address, party int) bool { return callee == common.Address(parties[party]) }
+		if err != nil || r.Status != machine.Returned || slices.EqualFunc(e.calls.callees, work.Calls, usual) {
+			e.state.Keep()
+			return r, err
+		}
+		e.state.Pop()
+	}
+
+	e.traceCalls(true)
+	e.calls.start(e.pool, e.glimpse(work.Watched))
+	r, err := on.execute(tx)
+	out.Traced, out.Calls, e.calls.glimpse = true, append(out.Calls, e.calls.made...), nil
+	for _, to := range e.calls.delegated {
+		if to != e.factory && e.state.GetCodeHash(to) == accountCode.Hash {
+			out.Calls = append(out.Calls, machine.Call{To: reference.Address(to), Delegated: true})
+		}
+	}
+	e.traceCalls(false)
+	return r, err
 }
 
 func (e *Engine) setFault(fault reference.Fault) error {
@@ -165,31 +216,34 @@ func (e *Engine) setFault(fault reference.Fault) error {
 
 var actSelector, actDelegatedSelector = machine.Selector("act(address,bytes)"), machine.Selector("actDelegated(address,bytes)")
 
-func (e *Engine) transaction(op *reference.Op, work machine.Work) transaction {
+func (e *Engine) transaction(op *reference.Op, work machine.Work, pool common.Address) transaction {
 	e.plan = e.plan[:0]
 	if op.Kind.CallsBack() {
-		e.plan = machine.AppendPlan(e.plan, e.profile, op, e.tokens)
+		e.plan = e.Survey().AppendPlan(e.plan, op, e.tokens)
 	}
-	e.inner = machine.AppendCall(e.inner[:0], e.profile, op, e.plan)
-	tx := transaction{to: e.pool, data: e.inner, time: e.time, gas: uint64(baseGas + stepGas*work.Steps + writeGas*work.Writes)}
+	e.inner = e.Survey().AppendCall(e.inner[:0], op, e.plan)
+	tx := transaction{to: pool, data: e.inner, time: e.time, gas: uint64(baseGas + stepGas*work.Steps + writeGas*work.Writes), setting: op.Setting}
+	if op.Setting != nil && op.Setting.Gas != 0 {
+		tx.gas = op.Setting.Gas
+	}
 	if op.Fault == reference.CallerHasNoCode {
 		return tx
 	}
 
 	selector := actSelector
-	if op.Kind == reference.Malformed {
+	if op.Kind >= reference.Malformed {
 		if tx.withValue = op.Raw.WithValue; op.Raw.Delegated {
 			selector = actDelegatedSelector
 		}
 	}
-	e.outer = machine.AppendWords(append(e.outer[:0], selector...), machine.Addr(reference.Address(e.pool)), machine.Uint(64))
+	e.outer = machine.AppendWords(append(e.outer[:0], selector...), machine.Addr(reference.Address(pool)), machine.Uint(64))
 	e.outer = machine.AppendBytes(e.outer, e.inner)
 	tx.to, tx.data = common.Address(op.Sender), e.outer
 	return tx
 }
 
 // readLogs sorts the pool's events from the two that Account.sol's callback logs.
-func (e *Engine) readLogs(logs []*types.Log, out *machine.Outcome) {
+func (e *Engine) readLogs(op *reference.Op, logs []*types.Log, out *machine.Outcome) {
 	e.topics = e.topics[:0]
 	for _, log := range logs {
 		switch {
@@ -199,6 +253,7 @@ func (e *Engine) readLogs(logs []*types.Log, out *machine.Outcome) {
 				e.topics = append(e.topics, machine.WordAt(topic[:], 0))
 			}
 			out.Logs = append(out.Logs, machine.Log{Topics: e.topics[first:], Data: log.Data})
+		case log.Address != common.Address(op.Sender):
 		case len(log.Topics) == 0:
 			out.Callbacks = append(out.Callbacks, e.readCallback(log.Data))
 		case log.Topics[0] == common.Hash{}:
@@ -231,7 +286,9 @@ func (e *Engine) readChanges(out *machine.Outcome) {
 		case e.tokens[1]:
 			transfer.Token = 1
 		default:
-			e.noteWrite(c)
+			if c.Address == e.pool { // What others write follows from a call that is seen.
+				e.noteWrite(c)
+			}
 			continue
 		}
 		if !transfer.Pool {

@@ -122,7 +122,14 @@ func TestTheCanonicalPoolComesFromItsFactoryWhereThatHasTheTier(t *testing.T) {
 	}
 }
 
-func TestRuntimeCodeIsNotTakenForCreationCode(t *testing.T) {
-	_, err := NewTarget(&contracts.Pool{Name: "Pool.hex", Creation: newTarget(t, reference.Uniswap).Runtime()})
+func TestRuntimeCodeIsPutWhereItsGuardExpectsIt(t *testing.T) {
+	canonical := newTarget(t, reference.Uniswap)
+	w, err := canonical.born()
+	require.NoError(t, err)
+	target, err := NewTarget(&contracts.Pool{Name: "Pool.hex", Creation: canonical.Runtime()})
+	require.NoError(t, err)
+	require.Equal(t, reference.Address(w.pool), target.Pool().Address)
+
+	_, err = NewTarget(&contracts.Pool{Name: "Pool.hex", Creation: []byte{0}})
 	require.ErrorContains(t, err, "Pool.hex: the constructor deployed nothing")
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // executor runs transactions, and leaves their effect in the engine's flat state.
@@ -23,6 +24,8 @@ type transaction struct {
 	withValue bool
 	gas       uint64
 	time      uint64
+	// setting is for the direct EVM alone.
+	setting *reference.Setting
 }
 
 type receipt struct {
@@ -53,11 +56,13 @@ var (
 	signer    = crypto.PubkeyToAddress(signerKey.PublicKey)
 )
 
+const defaultChainID = 1337
+
 // rules returns a chain under mainnet's present rules, Osaka's, or under those
 // of the fork before it. go-ethereum's own test chain has future forks on.
-func rules(osaka bool) *params.ChainConfig {
+func rules(osaka bool, chainID uint64) *params.ChainConfig {
 	config := *params.AllDevChainProtocolChanges
-	config.ChainID = big.NewInt(1337)
+	config.ChainID = new(big.Int).SetUint64(chainID)
 	config.BogotaTime, config.AmsterdamTime = nil, nil
 	if !osaka {
 		config.OsakaTime = nil

@@ -50,7 +50,7 @@ func TestBothExecutorsAgreeOnWhatAContractCanSee(t *testing.T) {
 		direct.state.Install(at[name], code)
 		mirror.state.Install(at[name], code)
 	}
-	simulated := chain{mirror: mirror.state}
+	simulated := chain{mirror: mirror.state, twin: mirror}
 	defer simulated.stop()
 	for round := range 2 {
 		for name, address := range at {

@@ -45,21 +45,25 @@ func (p place) write(value *common.Hash, w machine.Word) {
 	copy(value[p.start:p.end], bytes[32-(p.end-p.start):])
 }
 
-// query calls a getter, and returns the distinct slots that it read too.
-func (w *world) query(profile reference.Profile, key machine.Key) (machine.Record, []flat.Location, error) {
+// query calls a getter, and returns too the distinct slots of the pool that it read.
+func (w *world) query(key machine.Key) (machine.Record, []flat.Location, error) {
+	dialect := w.target.survey.Dialect
+	if words, reshaped := dialect.Reshaped(key.Getter); reshaped && words == 0 {
+		return machine.Record{}, nil, nil
+	}
 	var all, reads []flat.Location
 	w.state.Watch(&all)
 	reply := w.view(w.pool, key.AppendCall(nil))
 	w.state.Watch(nil)
 	for _, at := range all {
-		if !slices.Contains(reads, at) {
+		if at.Address == w.pool && !slices.Contains(reads, at) && !slices.Contains(w.target.wiring, at.Slot) {
 			reads = append(reads, at)
 		}
 	}
 	if reply.Status != machine.Returned {
-		return machine.Record{}, reads, errors.New(reply.String())
+		return machine.Record{}, reads, errors.New(dialect.Describe(&reply))
 	}
-	record, err := key.Decode(profile, reply.Output)
+	record, err := dialect.Decode(key, reply.Output)
 	return record, reads, err
 }
 
@@ -75,10 +79,20 @@ func (w *world) decode(s *shape, slots []flat.Location) (r machine.Record) {
 	return r
 }
 
-func learnLayout(w *world, profile reference.Profile) (l layout) {
+// encode is the inverse of decode.
+func (w *world) encode(s *shape, slots []flat.Location, r *machine.Record) {
+	for i, p := range s.places {
+		at := slots[p.slot]
+		value := w.state.Peek(at.Address, at.Slot)
+		p.write(&value, r[i])
+		w.state.SetState(at.Address, at.Slot, value)
+	}
+}
+
+func learnLayout(w *world) (l layout) {
 	for getter := range machine.Fee {
 		w.state.Push()
-		if s := w.learnShape(profile, machine.Key{Getter: getter}); s != nil && w.verify(profile, getter, s) {
+		if s := w.learnShape(machine.Key{Getter: getter}); s != nil && w.verify(getter, s) {
 			l[getter] = s
 		}
 		w.state.Pop()
@@ -87,11 +101,15 @@ func learnLayout(w *world, profile reference.Profile) (l layout) {
 }
 
 // learnShape sets one byte at a time to 1. The field that then reads 1 ends there.
-func (w *world) learnShape(profile reference.Profile, key machine.Key) *shape {
-	fields := key.Getter.Fields(profile)
-	_, slots, err := w.query(profile, key)
-	if err != nil || len(slots) > 2*len(fields) {
+func (w *world) learnShape(key machine.Key) *shape {
+	dialect := w.target.survey.Dialect
+	fields := key.Getter.Fields(dialect.Profile)
+	_, slots, err := w.query(key)
+	if err != nil || len(slots) > maxRecordSlots {
 		return nil
+	}
+	for _, at := range slots {
+		w.state.SetState(at.Address, at.Slot, common.Hash{})
 	}
 	s := &shape{len(slots), make([]place, len(fields))}
 	for slot, at := range slots {
@@ -99,7 +117,7 @@ func (w *world) learnShape(profile reference.Profile, key machine.Key) *shape {
 			var probe common.Hash
 			probe[end-1] = 1
 			w.state.SetState(at.Address, at.Slot, probe)
-			record, _, err := w.query(profile, key)
+			record, _, err := w.query(key)
 			if err != nil {
 				return nil
 			}
@@ -110,22 +128,27 @@ func (w *world) learnShape(profile reference.Profile, key machine.Key) *shape {
 		}
 		w.state.SetState(at.Address, at.Slot, common.Hash{})
 	}
-	if slices.Contains(s.places, place{}) {
-		return nil
+	for i, p := range s.places {
+		if p == (place{}) && !dialect.Lacks(key.Getter, i) {
+			return nil
+		}
+	}
+	if len(slots) == 0 { // The fork has no such getter.
+		s.places = nil
 	}
 	return s
 }
 
 // verify fills the slots of several records with noise and with its
 // complement, and requires the shape to read what the getter reads.
-func (w *world) verify(profile reference.Profile, getter machine.Getter, s *shape) bool {
+func (w *world) verify(getter machine.Getter, s *shape) bool {
 	noise := crypto.Keccak256Hash([]byte(getter.String()))
 	for _, index := range []int32{0, 60, -120, 3000} {
 		key := machine.Key{Getter: getter, Index: index, Position: reference.PositionKey{Range: reference.Range{TickLower: index}}}
 		if getter == machine.Observations {
 			key.Index = max(index, -index)
 		}
-		_, slots, err := w.query(profile, key)
+		_, slots, err := w.query(key)
 		if err != nil || len(slots) != s.slots {
 			return false
 		}
@@ -139,7 +162,7 @@ func (w *world) verify(profile reference.Profile, getter machine.Getter, s *shap
 				}
 				w.state.SetState(at.Address, at.Slot, stored)
 			}
-			if record, _, err := w.query(profile, key); err != nil || record != w.decode(s, slots) {
+			if record, _, err := w.query(key); err != nil || record != w.decode(s, slots) {
 				return false
 			}
 		}

@@ -37,7 +37,11 @@ var ErrBackend = errors.New("the simulated backend failed")
 // writes back from the chain's own state. When the flat state changes by
 // other means, the chain is stopped, and starts again when next needed.
 type chain struct {
-	mirror  *flat.State
+	mirror *flat.State
+	// twin runs on the mirror. It has the chain's id, and the log that calls go to.
+	twin *direct
+	// loads is what the mirror had read from its base when the chain started.
+	loads   int
 	backend *simulated.Backend
 	config  *params.ChainConfig
 	time    uint64
@@ -53,7 +57,7 @@ type trace struct {
 	hashed  [][]byte
 }
 
-func (t *trace) hooks() *tracing.Hooks {
+func (t *trace) hooks(calls *callLog) *tracing.Hooks {
 	inside := false // System calls run before and after a block's transactions.
 	touch := func(address common.Address) {
 		if inside && !slices.Contains(t.touched, address) {
@@ -61,9 +65,16 @@ func (t *trace) hooks() *tracing.Hooks {
 		}
 	}
 	return &tracing.Hooks{
-		OnTxStart: func(*tracing.VMContext, *types.Transaction, common.Address) { *t, inside = trace{}, true },
-		OnTxEnd:   func(*types.Receipt, error) { inside = false },
+		OnTxStart: func(*tracing.VMContext, *types.Transaction, common.Address) {
+			*t, inside = trace{}, true
+			calls.restart()
+		},
+		OnTxEnd: func(*types.Receipt, error) { inside = false },
+		OnEnter: func(depth int, kind byte, from, to common.Address, input []byte, _ uint64, _ *big.Int) {
+			calls.enter(depth, vm.OpCode(kind), from, to, input)
+		},
 		OnExit: func(depth int, output []byte, _ uint64, _ error, _ bool) {
+			calls.exit(depth)
 			if inside && depth == 0 {
 				t.output = slices.Clone(output)
 			}
@@ -100,13 +111,13 @@ var tracerDirectory sync.Mutex
 
 func (c *chain) start(tx transaction) {
 	// Osaka caps a transaction's gas below what a swap over thousands of ticks needs.
-	c.config = rules(tx.gas <= params.MaxTxGas)
-	c.time = epoch
+	c.config = rules(tx.gas <= params.MaxTxGas, c.twin.evm.ChainConfig().ChainID.Uint64())
+	c.time, c.loads = epoch, c.mirror.Loads()
 
 	tracerDirectory.Lock()
 	defer tracerDirectory.Unlock()
 	const name = "diffharness"
-	tracers.LiveDirectory.Register(name, func(json.RawMessage) (*tracing.Hooks, error) { return c.trace.hooks(), nil })
+	tracers.LiveDirectory.Register(name, func(json.RawMessage) (*tracing.Hooks, error) { return c.trace.hooks(&c.twin.calls), nil })
 	c.backend = simulated.NewBackend(c.mirror.Alloc(), simulated.WithBlockGasLimit(blockGas), func(_ *node.Config, eth *ethconfig.Config) {
 		eth.Genesis.Config, eth.Genesis.Timestamp, eth.Genesis.BaseFee = c.config, c.time, new(big.Int)
 		eth.VMTrace, eth.RPCTxFeeCap = name, 0
@@ -123,7 +134,14 @@ func (c *chain) stop() {
 }
 
 func (c *chain) execute(tx transaction) (receipt, error) {
-	if c.backend != nil && tx.gas > params.MaxTxGas && c.config.OsakaTime != nil {
+	if c.mirror.Based() { // A genesis must have all that the transaction is going to read.
+		c.mirror.Push()
+		_, err := c.twin.execute(tx)
+		if c.mirror.Pop(); err != nil {
+			return receipt{}, err
+		}
+	}
+	if c.backend != nil && (c.loads != c.mirror.Loads() || tx.gas > params.MaxTxGas && c.config.OsakaTime != nil) {
 		c.stop()
 	}
 	if c.backend == nil {

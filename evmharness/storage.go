@@ -1,11 +1,13 @@
 package evmharness
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
+	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -26,7 +28,7 @@ func (e *Engine) locate(key machine.Key) (*shape, []flat.Location) {
 	if slots, found := e.located[key]; found {
 		return s, slots
 	}
-	_, slots, err := e.query(e.profile, key)
+	_, slots, err := e.query(key)
 	switch {
 	case err != nil || len(slots) != s.slots:
 		return nil, nil
@@ -51,9 +53,12 @@ func (e *Engine) Read(key machine.Key) (machine.Record, error) {
 		}
 		return r, nil
 	}
+	if e.unborn() {
+		return machine.Record{}, nil
+	}
 	s, slots := e.locate(key)
 	if s == nil {
-		record, reads, err := e.query(e.profile, key)
+		record, reads, err := e.query(key)
 		for _, at := range reads {
 			e.account(at, 0, 32)
 		}
@@ -67,15 +72,21 @@ func (e *Engine) Read(key machine.Key) (machine.Record, error) {
 
 // Query returns a record from its getter.
 func (e *Engine) Query(key machine.Key) (machine.Record, error) {
-	if key.Getter == machine.Balances {
+	if key.Getter == machine.Balances || e.unborn() {
 		return e.Read(key)
 	}
-	record, _, err := e.query(e.profile, key)
+	record, _, err := e.query(key)
 	return record, err
 }
 
 // load writes the reference's state into the pool's storage.
 func (e *Engine) load(p *reference.Pool) error {
+	if s := e.Survey(); s.Foreign { // A fork may set more than the reference knows of.
+		first := reference.Op{Kind: reference.Initialize, Sender: cmp.Or(s.Listed[reference.Initialize], fixtures.Trader), SqrtPriceX96: p.State().SqrtPriceX96}
+		if err := e.Apply(&first, machine.Work{}, new(machine.Outcome)); err != nil {
+			return err
+		}
+	}
 	for key := range machine.Keys(p) {
 		s, slots := e.locate(key)
 		if s == nil && e.target.layout[key.Getter] != nil {
@@ -88,13 +99,7 @@ func (e *Engine) load(p *reference.Pool) error {
 				"give the pool's positions and price alone", e.target.pool.Name, key.Getter)
 		}
 		e.state.Begin() // That keeps the undo log short.
-		record := machine.RecordOf(p, key)
-		for i, place := range s.places {
-			at := slots[place.slot]
-			value := e.state.Peek(at.Address, at.Slot)
-			place.write(&value, record[i])
-			e.state.SetState(at.Address, at.Slot, value)
-		}
+		e.encode(s, slots, new(machine.RecordOf(p, key)))
 	}
 	for i, balance := range p.State().Balance {
 		e.state.SetState(common.Address(e.tokens[i]), e.poolBalance, balance.Bytes32())
@@ -103,4 +108,4 @@ func (e *Engine) load(p *reference.Pool) error {
 }
 
 // Storage returns the pool's slots that are not zero.
-func (e *Engine) Storage() map[common.Hash]common.Hash { return e.state.Alloc()[e.pool].Storage }
+func (e *Engine) Storage() map[common.Hash]common.Hash { return e.state.Storage(e.pool) }

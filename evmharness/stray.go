@@ -2,6 +2,7 @@ package evmharness
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -82,9 +83,8 @@ func (e *Engine) shownBy(w *write) string {
 	if e.private[w.Location]&w.unread == w.unread {
 		return ""
 	}
-	slot := machine.WordAt(w.Slot[:], 0)
 	for _, p := range e.state.Preimages() {
-		if distance := machine.WordAt(p.Hash[:], 0); !distance.Sub(&slot, &distance).LtUint64(maxRecordSlots) {
+		if !follows(w.Slot, p.Hash) {
 			continue
 		}
 		for _, getter := range []machine.Getter{machine.Ticks, machine.TickBitmap, machine.Positions, machine.Observations} {
@@ -95,7 +95,8 @@ func (e *Engine) shownBy(w *write) string {
 			}
 		}
 	}
-	if index, ok := e.observationAt(w.Location); ok && e.shows(machine.Observations, index, w) {
+	ring, stride := e.observationArray()
+	if index, ok := indexIn(w.Slot, ring, stride); ok && e.shows(machine.Observations, index, w) {
 		return fmt.Sprintf("%v(%v)", machine.Observations, &index)
 	}
 	if len(e.private) == maxLocated {
@@ -105,23 +106,40 @@ func (e *Engine) shownBy(w *write) string {
 	return ""
 }
 
-// observationAt returns the index of the observation that a slot belongs to, if they lie in an array.
-func (e *Engine) observationAt(at flat.Location) (index machine.Word, ok bool) {
-	_, first, _ := e.query(e.profile, machine.Key{Getter: machine.Observations})
-	_, second, _ := e.query(e.profile, machine.Key{Getter: machine.Observations, Index: 1})
-	for i := range min(len(first), len(second)) {
-		start, stride := machine.WordAt(first[i].Slot[:], 0), machine.WordAt(second[i].Slot[:], 0)
-		if index = machine.WordAt(at.Slot[:], 0); first[i] != second[i] {
-			return *index.Sub(&index, &start).Div(&index, stride.Sub(&stride, &start)), index.LtUint64(1 << 16)
+// follows reports whether a slot may belong to the entry of a mapping that starts at first.
+func follows(slot, first common.Hash) bool {
+	distance := machine.WordAt(slot[:], 0)
+	return distance.Sub(&distance, new(machine.WordAt(first[:], 0))).LtUint64(maxRecordSlots)
+}
+
+// observationArray returns the slot of the first observation, and the slots from one to the next.
+func (w *world) observationArray() (start, stride machine.Word) {
+	var reads [2][]flat.Location
+	for i := range reads {
+		w.state.Watch(&reads[i])
+		w.view(w.pool, machine.Key{Getter: machine.Observations, Index: int32(i)}.AppendCall(nil))
+	}
+	w.state.Watch(nil)
+	for i := range min(len(reads[0]), len(reads[1])) {
+		if first, second := reads[0][i].Slot, reads[1][i].Slot; first != second {
+			start, stride = machine.WordAt(first[:], 0), machine.WordAt(second[:], 0)
+			return start, *stride.Sub(&stride, &start)
 		}
 	}
-	return index, false
+	return start, stride
+}
+
+// indexIn returns the index of the observation that a slot belongs to, if it does.
+func indexIn(slot common.Hash, start, stride machine.Word) (index machine.Word, ok bool) {
+	index = machine.WordAt(slot[:], 0)
+	index.Sub(&index, &start).Div(&index, &stride)
+	return index, !stride.IsZero() && index.LtUint64(math.MaxUint16)
 }
 
 // shows reports whether one of a getter's known fields differs when the unread bytes of a write are put back.
 func (e *Engine) shows(getter machine.Getter, argument machine.Word, w *write) bool {
 	ask := func() (machine.Record, error) {
-		return machine.Key{Getter: getter}.Decode(e.profile, e.view(e.pool, encode(getter.Signature(), argument)).Output)
+		return e.Survey().Decode(machine.Key{Getter: getter}, e.view(e.pool, encode(getter.Signature(), argument)).Output)
 	}
 	now, err := ask()
 	if err != nil {

@@ -9,41 +9,95 @@
 package evmharness
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/diffharness/diffharness/contracts"
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/internal/build"
 	"github.com/diffharness/diffharness/internal/machine"
-	"github.com/diffharness/diffharness/reference"
 )
 
-// Target is a pool's code, with what was learnt about its storage. It is safe
-// for concurrent use.
+// Target is a pool's code, with what was learnt about it. It is safe for concurrent use.
 type Target struct {
-	pool                       *contracts.Pool
-	creation, factory, runtime flat.Code
-	layout                     layout
+	pool              *contracts.Pool
+	creation, factory flat.Code
+	// placed is the code of a pool that is deployed, and runtime the code whose coverage is measured.
+	placed, runtime flat.Code
+	survey          machine.Survey
+	layout          layout
+
+	// base is the accounts that each world starts with, or nil; standIns come on top of it.
+	base     *base
+	standIns map[common.Address]flat.Code
+	// listings is the entries of mappings that let a caller in. A zero address stands for the pool's.
+	listings []flat.Location
+	// maker is the fork's own factory, or nil.
+	maker *maker
+	// wiring is the pool's slots that only say where its code is, and owners those that name the factory's owner.
+	wiring []common.Hash
+	owners []flat.Location
+	hash   common.Hash
 }
 
-// NewTarget deploys the code once, to see that it can be and to learn its layout.
+// NewTarget deploys the code, to see that it can be, and to learn its layout and its ways.
 func NewTarget(pool *contracts.Pool) (*Target, error) {
-	t := &Target{pool: pool, creation: flat.NewCode(pool.Creation), factory: flat.NewCode(pool.Factory), runtime: flat.NewCode(pool.Runtime)}
-	w, err := t.deploy(reference.Config{Fee: 3000, TickSpacing: 60})
-	if err != nil {
-		return nil, err
+	t := &Target{
+		pool: new(*pool), creation: flat.NewCode(pool.Creation), factory: flat.NewCode(pool.Factory), runtime: flat.NewCode(pool.Runtime),
+		standIns: map[common.Address]flat.Code{}, hash: pool.Hash(),
+		survey: machine.Survey{Fee: 3000, TickSpacing: 60, Owner: fixtures.Admin, Foreign: !pool.Pinned() || pool.Origin != nil},
 	}
-	t.runtime = flat.NewCode(w.state.GetCode(w.pool))
-	t.layout = learnLayout(w, pool.Profile)
+	err := t.settle()
+	if err == nil {
+		err = t.explore()
+	}
+	if err = cmp.Or(t.base.failure(), err); err != nil {
+		return nil, fmt.Errorf("%s: %w", pool.Name, err)
+	}
 	return t, nil
 }
+
+// settle finds the way in which pools are to be made.
+func (t *Target) settle() error {
+	switch o := t.pool.Origin; {
+	case o != nil && o.State != nil && o.Factory != common.Address{}:
+		t.base = newBase(o.State)
+		return t.findMaker(o.Factory)
+	case o != nil && o.State != nil:
+		t.base = newBase(o.State)
+		return t.adopt()
+	case t.pool.Runtime != nil:
+		return t.findHome()
+	case t.pool.Factory != nil:
+		return nil
+	case o != nil && o.Build != nil:
+		return t.assemble()
+	}
+	return t.tryAlone()
+}
+
+// Survey returns what was learnt of the pool. It is not for other programs.
+func (t *Target) Survey() *machine.Survey { return &t.survey }
+
+// Unrun returns the source lines of the pool of which no instruction ran, where its artifact tells them.
+// It is not for other programs.
+func (t *Target) Unrun(ran func(pc int) bool) []build.Unrun {
+	if !t.isBuilt(t.runtime.Bytes) {
+		return nil
+	}
+	return t.pool.Origin.Contract.Unrun(ran)
+}
+
+// Hash returns the hash of the pool's code, and of the code around it if that is the fork's too.
+func (t *Target) Hash() common.Hash { return t.hash }
 
 // Pool returns the code that the target was made from.
 func (t *Target) Pool() *contracts.Pool { return t.pool }
 
-// Runtime returns the code that runs once the pool is deployed.
+// Runtime returns the code that runs once the pool is deployed: for a proxy, what it delegates to.
 func (t *Target) Runtime() []byte { return t.runtime.Bytes }
 
 // ReadsByGetter names the getters whose place in storage could not be
@@ -55,109 +109,4 @@ func (t *Target) ReadsByGetter() (names []string) {
 		}
 	}
 	return names
-}
-
-// world is a deployed pool and the accounts around it.
-type world struct {
-	*direct
-	pool, factory common.Address
-	tokens        [2]reference.Address
-}
-
-// The addresses are arbitrary, but fixed so that runs repeat.
-var (
-	defaultTokens  = [2]reference.Address{{0: 0x70, 19: 0x70}, {0: 0x71, 19: 0x71}}
-	defaultFactory = common.Address{0: 0xfa, 19: 0xc7}
-	defaultPool    = common.Address{0: 0x90, 19: 0x01}
-
-	accountCode = flat.NewCode(contracts.AccountCode())
-)
-
-func encode(signature string, arguments ...machine.Word) []byte {
-	return machine.AppendWords(machine.Selector(signature), arguments...)
-}
-
-func (t *Target) deploy(config reference.Config) (*world, error) {
-	w := &world{direct: newDirect(), pool: defaultPool, factory: defaultFactory, tokens: defaultTokens}
-	var err error
-	switch {
-	case t.pool.Runtime != nil:
-		err = w.place(t.pool.Address, t.runtime, config)
-	case t.pool.Factory != nil && w.createPool(t.factory, config):
-	default:
-		w.configure(config)
-		err = w.constructPool(t.creation)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", t.pool.Name, err)
-	}
-	for _, token := range w.tokens {
-		w.state.Install(common.Address(token), accountCode)
-	}
-	return w, nil
-}
-
-// createPool deploys through the canonical factory. It reports false, and
-// leaves nothing behind, for a fee that the factory ties to another spacing.
-func (w *world) createPool(factory flat.Code, config reference.Config) bool {
-	admin, fee, spacing := common.Address(config.Admin), machine.Uint(config.Fee), machine.Int(config.TickSpacing)
-	w.construct(admin, defaultFactory, factory)
-	w.call(admin, defaultFactory, encode("enableFeeAmount(uint24,int24)", fee, spacing)) // Fails for a standard tier.
-	if enabled, ok := w.word(defaultFactory, encode("feeAmountTickSpacing(uint24)", fee)); !ok || enabled != spacing {
-		w.direct = newDirect()
-		return false
-	}
-	created := w.call(admin, defaultFactory, encode("createPool(address,address,uint24)", machine.Addr(w.tokens[0]), machine.Addr(w.tokens[1]), fee))
-	w.pool = common.BytesToAddress(created.Output)
-	return true
-}
-
-// configure puts Account.sol's deployer at the factory's address.
-func (w *world) configure(config reference.Config) {
-	w.state.Install(w.factory, accountCode)
-	w.call(signer, w.factory, encode("configure(address,address,address,uint24,int24)",
-		machine.Addr(config.Admin), machine.Addr(w.tokens[0]), machine.Addr(w.tokens[1]), machine.Uint(config.Fee), machine.Int(config.TickSpacing)))
-}
-
-func (w *world) constructPool(creation flat.Code) error {
-	if reply := w.construct(defaultFactory, w.pool, creation); reply.Status != machine.Returned || len(reply.Output) == 0 {
-		return fmt.Errorf("the constructor deployed nothing (%v): the file must hold creation code, not runtime code, "+
-			"and the constructor must take no arguments and read its deployer's parameters()", reply)
-	}
-	return nil
-}
-
-// place puts deployed code at its own address, among stand-ins for the tokens
-// and the factory that it has built in.
-func (w *world) place(address reference.Address, runtime flat.Code, config reference.Config) error {
-	w.pool = common.Address(address)
-	w.state.Install(w.pool, runtime)
-	token0, ok0 := w.word(w.pool, encode("token0()"))
-	token1, ok1 := w.word(w.pool, encode("token1()"))
-	factory, ok2 := w.word(w.pool, encode("factory()"))
-	if !ok0 || !ok1 || !ok2 || token0 == token1 {
-		return errors.New("the code does not have its tokens and factory built in, as a v3 pool has")
-	}
-	w.tokens = [2]reference.Address{token0.Bytes20(), token1.Bytes20()}
-	w.factory = factory.Bytes20()
-	w.configure(config)
-	return nil
-}
-
-// word calls a view that returns one word.
-func (w *world) word(contract common.Address, data []byte) (machine.Word, bool) {
-	reply := w.view(contract, data)
-	if reply.Status != machine.Returned || len(reply.Output) != 32 {
-		return machine.Word{}, false
-	}
-	return machine.WordAt(reply.Output, 0), true
-}
-
-// balanceSlot is where Account.sol keeps an account's balance.
-func balanceSlot(account common.Address) (slot common.Hash) {
-	slot = common.BytesToHash(account[:])
-	for i := range slot {
-		slot[i] = ^slot[i]
-	}
-	return slot
 }

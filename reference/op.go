@@ -11,7 +11,7 @@ import (
 // Kind tells which of the pool's functions an [Op] calls.
 type Kind uint8
 
-// The kinds of op. All but the last two are the contract's functions.
+// The kinds of op. All but the last three are the contract's functions.
 const (
 	Initialize Kind = iota + 1
 	Mint
@@ -28,6 +28,9 @@ const (
 	Advance
 	// Malformed is a call that no pool may accept: see [RawCall].
 	Malformed
+	// Call is a call of a function that Uniswap's pool does not have. A fork may
+	// accept it, but it must leave all that the reference knows as it is.
+	Call
 )
 
 var kindNames = [...]string{
@@ -35,12 +38,12 @@ var kindNames = [...]string{
 	SetFeeProtocol: "setFeeProtocol", CollectProtocol: "collectProtocol",
 	IncreaseObservationCardinalityNext: "increaseObservationCardinalityNext",
 	Observe:                            "observe", SnapshotCumulativesInside: "snapshotCumulativesInside",
-	Advance: "advance", Malformed: "malformed",
+	Advance: "advance", Malformed: "malformed", Call: "call",
 }
 
 // String returns the contract's name for the function.
 func (k Kind) String() string {
-	if k < Initialize || k > Malformed {
+	if k < Initialize || k > Call {
 		return fmt.Sprintf("Kind(%d)", uint8(k))
 	}
 	return kindNames[k]
@@ -74,6 +77,7 @@ type Op struct {
 	// Amount is what Flash borrows, and the most that Collect and CollectProtocol take.
 	Amount Pair
 	// FeeProtocol is SetFeeProtocol's share for each token, as the [Profile] counts it.
+	// For Initialize it is the share to start with, if not the profile's.
 	FeeProtocol [2]uint32
 	// Cardinality is the size to which IncreaseObservationCardinalityNext grows the oracle.
 	Cardinality uint16
@@ -81,10 +85,12 @@ type Op struct {
 	Seconds uint32
 	// SecondsAgos are the moments that Observe asks about.
 	SecondsAgos []uint32
-	// Raw is Malformed's call.
+	// Raw is the call of Malformed and of Call.
 	Raw *RawCall
 
 	Conduct
+	// Setting is nil for the usual one.
+	Setting *Setting
 }
 
 // Range is the ticks [TickLower, TickUpper).
@@ -168,7 +174,7 @@ func (op *Op) validate(profile Profile) error {
 	const int24 = 1 << 23
 	var cause string
 	switch {
-	case op.Kind < Initialize || op.Kind > Malformed:
+	case op.Kind < Initialize || op.Kind > Call:
 		cause = "the kind is unknown"
 	case min(op.TickLower, op.TickUpper) < -int24 || max(op.TickLower, op.TickUpper) >= int24:
 		cause = "a tick does not fit in int24"
@@ -180,15 +186,19 @@ func (op *Op) validate(profile Profile) error {
 		cause = "an amount does not fit in uint128"
 	case profile == Uniswap && op.FeeProtocol[0]|op.FeeProtocol[1] > 0xff:
 		cause = "a protocol fee does not fit in uint8"
-	case op.Kind == Malformed && op.Raw == nil:
+	case op.Kind >= Malformed && op.Raw == nil:
 		cause = "the call data is missing"
 	case op.Fault > CallerHasNoCode:
 		cause = "the fault is unknown"
 	case op.Fault >= CallbackReverts && !op.Kind.CallsBack():
 		cause = "it has no callback to fail"
+	case op.Setting != nil && op.Setting.Fee != nil && *op.Setting.Fee >= FeeScale:
+		cause = "the fee is not below 1000000"
+	case op.Kind == Initialize && !profile.allows(op.FeeProtocol) && !Uniswap.allows(op.FeeProtocol):
+		cause = "the protocol's share is out of range"
 	case op.Reenter == nil:
 		return nil
-	case op.Reenter.Kind >= Advance || op.Reenter.Conduct != Conduct{}:
+	case op.Reenter.Kind >= Advance || op.Reenter.Conduct != Conduct{} || op.Reenter.Setting != nil:
 		cause = "a callback can only re-enter with a plain call"
 	default:
 		return op.Reenter.validate(profile)

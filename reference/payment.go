@@ -23,7 +23,9 @@ func (p *Pool) transfer(op *Op, token int, amount *uint256.Int, r *Result) error
 	case op.Fault == TransferReturnsShort:
 		return ErrNoReason
 	}
-	balance.Sub(balance, amount)
+	if !op.ToPool() {
+		balance.Sub(balance, amount)
+	}
 	r.Sent[token] = *amount
 	return nil
 }

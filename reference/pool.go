@@ -105,10 +105,17 @@ func (p *Pool) Apply(op Op) (Pool, Result) {
 func (p *Pool) ApplyInto(op *Op, r *Result) Pool {
 	*r = Result{Steps: r.Steps[:0], Cumulatives: r.Cumulatives[:0]}
 	next := *p
+	if op.Setting != nil {
+		next.config = p.config.Under(op.Setting)
+	}
 	if err := next.run(op, r); err != nil {
 		*r = Result{Err: err, Steps: r.Steps[:0], Cumulatives: r.Cumulatives[:0]}
 		return *p
 	}
+	if op.Setting != nil && op.Setting.Twin {
+		return *p
+	}
+	next.config = p.config
 	return next
 }
 
@@ -126,10 +133,10 @@ func (p *Pool) run(op *Op, r *Result) error {
 	case Advance:
 		p.state.Time += op.Seconds
 		return nil
-	case Malformed:
+	case Malformed, Call:
 		return ErrNoReason
 	case Initialize:
-		return p.initialize(&op.SqrtPriceX96)
+		return p.initialize(&op.SqrtPriceX96, op.FeeProtocol)
 	case Observe:
 		return p.observe(op.SecondsAgos, r)
 	case SnapshotCumulativesInside:
@@ -163,7 +170,7 @@ func (p *Pool) run(op *Op, r *Result) error {
 	}
 }
 
-func (p *Pool) initialize(price *uint256.Int) error {
+func (p *Pool) initialize(price *uint256.Int, shares [2]uint32) error {
 	if p.state.Initialized() {
 		return ErrAlreadyInitialized
 	}
@@ -172,7 +179,9 @@ func (p *Pool) initialize(price *uint256.Int) error {
 	}
 	s := &p.state
 	s.SqrtPriceX96, s.Tick = *price, q96.TickAt(price)
-	s.FeeProtocol = p.config.Profile.InitialShares(p.config.Fee)
+	if s.FeeProtocol = shares; shares == [2]uint32{} {
+		s.FeeProtocol = p.config.Profile.InitialShares(p.config.Fee)
+	}
 	s.ObservationCardinality, s.ObservationCardinalityNext = 1, 1
 	p.observations = p.observations.with(0, &Observation{Cumulatives{Seconds: s.Time}, true})
 	return nil

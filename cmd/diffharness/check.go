@@ -50,7 +50,12 @@ Any flag can also be set as DIFFHARNESS_FLAG_NAME, or in .diffharness.yaml.`,
 
 	return a.reports(root, func(cmd *cobra.Command, _ []string) (*diff.Report, error) {
 		o.Progress = a.track("checking")
-		if live.Address != "" || live.Block != 0 || live.URL != "" && a.typed["rpc"] {
+		if o.Factory != "" && live.Address == "" {
+			o.RPC, o.Block = live.URL, live.Block
+			if err := a.dropIdleNode(&o); err != nil {
+				return nil, err
+			}
+		} else if live.Address != "" || live.Block != 0 || live.URL != "" && a.typed["rpc"] {
 			if path != "" {
 				return nil, errors.New("--pool and --rpc name two pools: give one")
 			}
@@ -90,7 +95,11 @@ for the files at any depth in it. With --pool, a line may be a lone op to run on
 	}
 	cmd.Flags().StringVar(&path, "pool", "", "the pool `file` that lone ops run on, each from its start")
 	lockstepFlags(cmd, &o)
+	factoryNodeFlags(cmd, &o)
 	return a.reports(cmd, func(cmd *cobra.Command, args []string) (r *diff.Report, err error) {
+		if err := a.dropIdleNode(&o); err != nil {
+			return nil, err
+		}
 		var base *fixtures.Pool
 		if path != "" {
 			if base, err = fixtures.Load(path); err != nil {

@@ -15,13 +15,22 @@ import (
 // bytecodeFlags are those of every command that runs a pool.
 func bytecodeFlags(cmd *cobra.Command, o *diff.Options) {
 	f := cmd.Flags()
-	f.StringVar(&o.Contracts, "contracts", "", "the pool's Hardhat or Foundry `artifact` or hex file, or \"pancakeswap\" (default: Uniswap's)")
+	f.StringVar(&o.Contracts, "contracts", "", "the `path` of a Foundry or Hardhat project, or of the pool's artifact or code; or \"pancakeswap\" (default: Uniswap's)")
+	f.StringVar(&o.State, "state", "", "a `file` that vm.dumpState or anvil wrote, with the fork deployed in it")
+	f.StringVar(&o.Factory, "factory", "", "the `address` of the fork's factory, in --state or on --rpc")
+	f.StringSliceVar(&o.Allow, "allow", nil, "accept the difference with this `name`, as a report prints it; repeatable")
 	f.BoolVar(&o.IgnoreRevertReasons, "ignore-revert-reasons", false, "let the pool revert with other reasons than Uniswap's")
 	f.BoolVar(&o.AllowExtraStorage, "allow-extra-storage", false, "let the pool write to storage of its own")
 	f.StringVar(&o.CacheDir, "cache-dir", "", "the `folder` for downloads (default: diffharness in the user's cache folder)")
 	f.StringVar(&o.Out, "out", diff.DefaultOut, "the `folder` for reproducers")
 	f.Uint64Var(&o.Seed, "seed", 1, "the seed of all that is random")
 	f.IntVar(&o.Workers, "workers", 0, "the number of workers (default: one for each core)")
+}
+
+// factoryNodeFlags are for a command that has no other use for a node.
+func factoryNodeFlags(cmd *cobra.Command, o *diff.Options) {
+	cmd.Flags().StringVar(&o.RPC, "rpc", "", "the HTTP `URL` of a node that has --factory; DIFFHARNESS_RPC keeps its key off the command line")
+	cmd.Flags().Uint64Var(&o.Block, "block", 0, "the block `number` to read the node at (default: the latest)")
 }
 
 // lockstepFlags are those of the commands that can judge a simulator.

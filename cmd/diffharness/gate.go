@@ -16,9 +16,14 @@ func (a *app) gateCommand() *cobra.Command {
 		Use:   "gate",
 		Short: "Run the conformance suite on a fork's bytecode or on a simulator",
 		Long: `Run the conformance suite: saved regressions, the known cases, and random ops and
-an enumeration on built-in pools of every kind. It takes about 30 seconds on two
-cores. Each finding is shrunk, and saved as a pool file and a Foundry test.`,
-		Example: `  diffharness gate --contracts out/Pool.sol/Pool.json
+an enumeration on built-in pools of every kind. It takes about 20 seconds on two
+cores. Each finding is shrunk, and saved as a pool file and a Foundry test.
+
+For a fork it lists each way in which it differs from Uniswap. Accept those that
+you intend with --allow; all else stays exact.`,
+		Example: `  diffharness gate --contracts .
+  diffharness gate --contracts out/Pool.sol/Pool.json --allow removed:flash
+  diffharness gate --state state.json --factory 0x5FbDB2315678afecb367f032d93F642f64180aa3
   diffharness gate --adapter 'node my-adapter.js' --tolerance 2wei
   diffharness gate --contracts Pool.json --regressions test/reproducers --duration 10m
   diffharness gate --contracts Pool.json --shard 1/4 --json > shard-1.json`,
@@ -28,11 +33,15 @@ cores. Each finding is shrunk, and saved as a pool file and a Foundry test.`,
 	cmd.Flags().BoolVar(&suite.NoCases, "no-cases", false, "leave out the built-in cases of mistakes made in public")
 	searchFlags(cmd, &suite.Search)
 	lockstepFlags(cmd, &o)
+	factoryNodeFlags(cmd, &o)
 	return a.reports(cmd, func(cmd *cobra.Command, _ []string) (r *diff.Report, err error) {
 		if suite.Regressions, err = a.scan(regressions, nil); err != nil {
 			return nil, err
 		}
-		if o.Contracts == "" && o.Adapter == "" {
+		if err := a.dropIdleNode(&o); err != nil {
+			return nil, err
+		}
+		if o.Contracts == "" && o.Adapter == "" && o.Factory == "" {
 			a.note("Neither --contracts nor --adapter was given, so this checked Uniswap's own pool and nothing of yours.")
 		}
 		o.Progress = a.track("gate")

@@ -21,11 +21,11 @@ import (
 // namesInput reports whether a flag says what is to be checked. An empty value,
 // such as that of a variable which is not set, would leave that out in silence.
 func namesInput(flag string) bool {
-	return slices.Contains([]string{"contracts", "adapter", "pool", "rpc", "address", "regressions", "logs", "config", "sqrt-price"}, flag)
+	return slices.Contains([]string{"contracts", "adapter", "pool", "rpc", "address", "regressions", "logs", "config", "sqrt-price", "state", "factory"}, flag)
 }
 
 // accumulates reports whether a flag's values on the command line, in its variable and in the config file all count.
-func accumulates(flag string) bool { return flag == "regressions" }
+func accumulates(flag string) bool { return flag == "regressions" || flag == "allow" }
 
 // checkValues checks all that one source gives a flag.
 func checkValues(flag *pflag.Flag, values []string) error {
@@ -92,10 +92,24 @@ func (a *app) refuseTyped(why string, flags ...string) error {
 // preferDeployed keeps the project's own build, named in a variable or the
 // config file, from being checked for a pool on a chain.
 func (a *app) preferDeployed(o *diff.Options) {
+	unlessTyped(a, "state", &o.State)
+	unlessTyped(a, "factory", &o.Factory)
 	if o.Contracts != "" && !a.typed["contracts"] {
 		a.note("The deployed code was checked, and not %s; to check both, give --contracts on the command line.", o.Contracts)
 		o.Contracts = ""
 	}
+}
+
+// dropIdleNode clears a node that only the environment or the config names, unless the factory is to be found there.
+func (a *app) dropIdleNode(o *diff.Options) error {
+	if a.typed["rpc"] {
+		unlessTyped(a, "state", &o.State)
+	}
+	if o.Factory == "" || o.State != "" {
+		unlessTyped(a, "rpc", &o.RPC)
+		return a.refuseTyped("is for a factory on a node, with --rpc and --factory", "block")
+	}
+	return nil
 }
 
 func (a *app) note(format string, arguments ...any) {

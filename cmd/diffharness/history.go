@@ -78,7 +78,7 @@ A divergence exits 1. History that is bad or has a gap exits 3.`,
 			unlessTyped(a, "tick-spacing", &h.TickSpacing)
 			unlessTyped(a, "sqrt-price", &h.SqrtPriceX96)
 			unlessTyped(a, "kind", &h.Kinds)
-			unlessTyped(a, "contracts", &o.Contracts) // A pool on a chain has its own code.
+			a.preferDeployed(&o)
 		} else {
 			unlessTyped(a, "rpc", &h.Node.URL)
 		}

@@ -12,9 +12,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/internal/testenv"
-	"github.com/diffharness/diffharness/internal/testpool"
-	"github.com/diffharness/diffharness/reference"
 )
 
 func TestExportsThatOnceGaveAWrongVerdict(t *testing.T) {
@@ -62,12 +61,12 @@ func TestOnlyWhatIsTypedIsRefusedForANode(t *testing.T) {
 	require.Contains(t, stderr, "HTTP 401")
 }
 
-func TestContractsFromTheEnvironmentDoNotReplaceDeployedCode(t *testing.T) {
-	// This node's code is a pool's but cannot be run, so the refusal tells which code was loaded.
+func TestContractsDoNotReplaceDeployedCode(t *testing.T) {
+	// This node's code is no pool's, so the refusal tells which code was loaded.
 	results := map[string]string{
 		"eth_chainId":          `"0x539"`,
 		"eth_getBlockByNumber": fmt.Sprintf(`{"number":"0x9","timestamp":"0x9","hash":"0x%064x"}`, 9),
-		"eth_getCode":          fmt.Sprintf(`"%#x"`, testpool.Code(t, reference.Uniswap).Creation),
+		"eth_getCode":          fmt.Sprintf(`"%#x"`, machine.Selector("globalState()")),
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
@@ -81,9 +80,9 @@ func TestContractsFromTheEnvironmentDoNotReplaceDeployedCode(t *testing.T) {
 	inEmptyFolder(t)
 	line := "replay --address 0x00000000000000000000000000000000000000aa --cache-dir cache --rpc " + server.URL
 
-	_, stderr := cli(t, 2, line+" --contracts local.json")
-	require.Contains(t, stderr, "local.json")
 	t.Setenv("DIFFHARNESS_CONTRACTS", "local.json")
-	_, stderr = cli(t, 2, line)
-	require.Contains(t, stderr, "the code at 0x00000000000000000000000000000000000000aa")
+	for _, typed := range []string{"", " --contracts local.json"} {
+		_, stderr := cli(t, 2, line+typed)
+		require.Contains(t, stderr, "0x00000000000000000000000000000000000000aa: this is an Algebra pool")
+	}
 }

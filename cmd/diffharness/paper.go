@@ -76,7 +76,7 @@ paper's slack for --nmax swaps on a pool, beside the drift measured on it.`,
 // unusedByModel returns the flags of `model` that one of its uses has no need of.
 func unusedByModel(name string, export, withPool bool) []string {
 	ofMachines := []string{"bound", "bound-y", "lmax", "rounding", "max-states"}
-	ofBytecode := []string{"contracts", "ignore-revert-reasons", "allow-extra-storage"}
+	ofBytecode := []string{"contracts", "ignore-revert-reasons", "allow-extra-storage", "allow", "state", "factory"}
 	switch {
 	case export:
 		return append(ofBytecode, "pool", "max-states")

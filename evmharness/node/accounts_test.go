@@ -25,7 +25,7 @@ var heldAccount = common.Address{0xab}
 // stateAnswering returns block 7 of a node that gives heldAccount's state, but for the methods in changed.
 func stateAnswering(t *testing.T, changed map[string]string) (accounts.Source, *Client) {
 	t.Helper()
-	results := map[string]string{"eth_chainId": "0xa", "eth_getCode": "0x6001", "eth_getBalance": "0x64", "eth_getTransactionCount": "0x2", "eth_getStorageAt": "0x020"}
+	results := map[string]string{"web3_clientVersion": "test", "eth_chainId": "0xa", "eth_getCode": "0x6001", "eth_getBalance": "0x64", "eth_getTransactionCount": "0x2", "eth_getStorageAt": "0x020"}
 	maps.Copy(results, changed)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
@@ -39,7 +39,7 @@ func stateAnswering(t *testing.T, changed map[string]string) (accounts.Source, *
 		for _, request := range requests {
 			want := []string{strings.ToLower(heldAccount.Hex()), "0x7"}
 			switch request.Method {
-			case "eth_chainId":
+			case "eth_chainId", "web3_clientVersion":
 				want = []string{}
 			case "eth_getStorageAt":
 				want = []string{want[0], common.Hash{1}.Hex(), want[1]}

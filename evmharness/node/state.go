@@ -2,6 +2,7 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -24,6 +25,8 @@ type View struct {
 	Address reference.Address
 	// Profile is needed by all but Code.
 	Profile reference.Profile
+	// Dialect, if set, is how the pool's getters differ from its family's.
+	Dialect *machine.Dialect
 }
 
 // cachedTogether is the most reads that a killed run has to make again.
@@ -107,9 +110,9 @@ func (v View) Records(ctx context.Context, keys []machine.Key) ([]machine.Record
 	if err != nil {
 		return nil, err
 	}
-	records := make([]machine.Record, len(keys))
+	records, dialect := make([]machine.Record, len(keys)), cmp.Or(v.Dialect, machine.NewDialect(v.Profile, nil))
 	for i, key := range keys {
-		if records[i], err = key.Decode(v.Profile, results[i]); err != nil {
+		if records[i], err = dialect.Decode(key, results[i]); err != nil {
 			return nil, v.inconsistent(fmt.Errorf("%v %w", key, err))
 		}
 	}

@@ -129,6 +129,11 @@ func AppendRevert(dst []byte, reason reference.Revert) []byte {
 	return AppendBytes(AppendWords(append(dst, errorSelector...), Uint(32)), []byte(reason))
 }
 
+// Panicked reports whether the call failed one of the compiler's own checks.
+func (r Reply) Panicked() bool {
+	return r.Status == Reverted && len(r.Output) == 36 && bytes.HasPrefix(r.Output, panicSelector)
+}
+
 // String describes how the call ended.
 func (r Reply) String() string {
 	data := r.Output
@@ -139,7 +144,7 @@ func (r Reply) String() string {
 		return "used all its gas (an endless loop or an invalid instruction)"
 	case len(data) == 0:
 		return "revert without a reason"
-	case len(data) == 36 && bytes.HasPrefix(data, panicSelector):
+	case r.Panicked():
 		return fmt.Sprintf("revert Panic(0x%02x)", data[35])
 	case len(data) > 68:
 		reason := bytes.TrimRight(data[68:], "\x00")

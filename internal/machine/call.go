@@ -67,7 +67,7 @@ func AppendArguments(dst []Word, op *reference.Op) []Word {
 // AppendCall appends the call data of op, which must not be an Advance. An op
 // with a callback passes data on to it.
 func AppendCall(dst []byte, profile reference.Profile, op *reference.Op, data []byte) []byte {
-	if op.Kind == reference.Malformed {
+	if op.Kind >= reference.Malformed {
 		return append(dst, op.Raw.Data...)
 	}
 	arguments := AppendArguments(make([]Word, 0, 5), op)
@@ -86,7 +86,7 @@ func AppendCall(dst []byte, profile reference.Profile, op *reference.Op, data []
 }
 
 // AppendPlan appends the data that tells Account.sol's callback what to do.
-func AppendPlan(dst []byte, profile reference.Profile, op *reference.Op, tokens [2]reference.Address) []byte {
+func (d *Dialect) AppendPlan(dst []byte, op *reference.Op, tokens [2]reference.Address) []byte {
 	if op.Fault == reference.CallerSendsNoData {
 		return dst
 	}
@@ -104,7 +104,7 @@ func AppendPlan(dst []byte, profile reference.Profile, op *reference.Op, tokens 
 	dst = AppendWords(append(dst, flags), Addr(tokens[0]), loan[0], Word(op.Extra[0]), Addr(tokens[1]), loan[1], Word(op.Extra[1]))
 	if op.Reenter != nil {
 		// Should the pool let the inner call through, its callback pays.
-		dst = AppendCall(dst, profile, op.Reenter, AppendPlan(nil, profile, op.Reenter, tokens))
+		dst = d.AppendCall(dst, op.Reenter, d.AppendPlan(nil, op.Reenter, tokens))
 	}
 	return dst
 }

@@ -24,6 +24,12 @@ type Machine interface {
 	Stray() (Write, bool)
 	// Wiring returns the addresses of token0, token1 and the factory.
 	Wiring() [3]reference.Address
+	// Survey returns what was learnt of the pool before any op.
+	Survey() *Survey
+	// Address returns the pool's own.
+	Address() reference.Address
+	// Charges returns the swap fee that the pool says an op would pay.
+	Charges(op *reference.Op) (uint32, error)
 	// Push saves the state, and Pop returns to the last one saved.
 	Push()
 	Pop()
@@ -34,6 +40,12 @@ type Machine interface {
 type Work struct {
 	// Steps counts rounds of a loop, and Writes the records that change in them.
 	Steps, Writes int
+	// Calls, unless nil, is whom the pool usually calls for the op, in order: a token by its index, or TheCallback.
+	Calls []int
+	// Unobserved is set if nobody is going to look at the calls.
+	Unobserved bool
+	// Watched are the records to read whenever the pool calls out.
+	Watched []Key
 }
 
 // Status is how a call ended.
@@ -63,6 +75,10 @@ type Outcome struct {
 	Reentry *Reply
 	// Transfers has an entry for each balance that changed.
 	Transfers []Transfer
+	// Calls are those that the pool made and that could change state, in order.
+	// Unless Traced they are not listed, and were the usual ones.
+	Calls  []Call
+	Traced bool
 	// Gas is what a transaction that makes the call pays for.
 	Gas uint64
 }
@@ -71,6 +87,18 @@ type Outcome struct {
 type Log struct {
 	Topics []Word
 	Data   []byte
+}
+
+// Call is a call that leaves the pool.
+type Call struct {
+	To       reference.Address
+	Selector [4]byte
+	// Delegated marks a delegatecall to a caller or a token, whose code is not the pool's to run.
+	Delegated bool
+	// First is its first argument.
+	First Word
+	// Seen is what the getters of Work.Watched returned as it began.
+	Seen []Record
 }
 
 // Callback is a call from the pool to its caller.

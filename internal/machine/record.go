@@ -59,9 +59,15 @@ var getters = [...]struct {
 	Balances:            {"balance", "", fields("uint256 token0, uint256 token1")},
 }
 
+// The places of feeProtocol and of unlocked in Slot0's record.
+const (
+	SharesField   = 5
+	UnlockedField = 6
+)
+
 var pancakeSlot0 = func() []Field {
 	all := append([]Field(nil), getters[Slot0].fields...)
-	all[5] = fields("uint32 feeProtocol")[0]
+	all[SharesField] = fields("uint32 feeProtocol")[0]
 	return all
 }()
 

@@ -82,7 +82,9 @@ func (t *Transition) AppendTransfers(dst []Transfer) []Transfer {
 			{Token: token, Account: t.Op.Sender, Change: received.Neg()},
 			{Token: token, Account: t.Op.Recipient, Change: sent},
 		}
-		if t.Op.Sender == t.Op.Recipient {
+		if t.Op.ToPool() {
+			changes[0].Change, changes[2].Change = received, reference.Int{}
+		} else if t.Op.Sender == t.Op.Recipient {
 			changes[1].Change, changes[2].Change = sent.Sub(received), reference.Int{}
 		}
 		for _, transfer := range changes {
@@ -92,4 +94,21 @@ func (t *Transition) AppendTransfers(dst []Transfer) []Transfer {
 		}
 	}
 	return dst
+}
+
+// TheCallback stands for the callback among the tokens that an op transfers.
+const TheCallback = 2
+
+// AppendCalls appends whom the pool calls in an op that succeeds, in order: each token that it transfers, and TheCallback.
+func (t *Transition) AppendCalls(calls []int) []int {
+	for token, sent := range t.Result.Sent {
+		// collectProtocol leaves one unit, and calls the token even if that is all there is.
+		if !sent.IsZero() || t.Op.Kind == reference.CollectProtocol && !t.Op.Amount[token].IsZero() && t.Before.State().ProtocolFees[token] != (Word{}) {
+			calls = append(calls, token)
+		}
+	}
+	if t.Op.Kind.CallsBack() {
+		calls = append(calls, TheCallback)
+	}
+	return calls
 }

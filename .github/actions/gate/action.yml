@@ -2,7 +2,7 @@ name: diffharness gate
 description: Check that a Uniswap v3 fork or simulator is exact to the wei.
 inputs:
   contracts:
-    description: The pool's Hardhat or Foundry artifact, or a hex file of its creation code.
+    description: A built Foundry or Hardhat project, or the pool's artifact or code.
   adapter:
     description: The shell command of a simulator's adapter.
   regressions:

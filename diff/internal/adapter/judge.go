@@ -123,7 +123,7 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 	case err != nil:
 		return nil, fmt.Errorf("%w: %w, in its answer to %s", lockstep.ErrGuest, err, fixtures.Describe(&op))
 	case len(d.Rows) == 0 && j.KeepsState && op.Kind != reference.Swap:
-		j.reached, j.unseen = t.After, append(unseen, shown...)
+		j.reached, j.unseen = t.After, slices.Concat(unseen, shown)
 		return nil, nil
 	case len(d.Rows) == 0:
 		stats.Decline("nothing to compare", 1)
@@ -157,7 +157,11 @@ func (j *Judge) question(t *machine.Transition) (reference.Op, bool) {
 	if !before.Initialized() || op.Conduct != (reference.Conduct{}) || t.Result.Err != nil && !j.supports("reverts") {
 		return op, false
 	}
-	if op.Kind != reference.Swap {
+	if s := op.Setting; s != nil && (s.ToPool || s.Owner != reference.Address{}) {
+		return op, false
+	}
+	// The fee is in the pool that it is sent, and the rest changes nothing.
+	if op.Setting = nil; op.Kind != reference.Swap {
 		return op, j.supports(op.Kind.String())
 	}
 	if widest := reference.WidestLimit(op.ZeroForOne); !j.supports("priceLimit") && op.SqrtPriceX96 != widest {

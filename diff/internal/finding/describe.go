@@ -18,7 +18,7 @@ const maxOpsShown, maxPositionsShown = 12, 4
 func Describe(f *lockstep.Failure) report.Finding {
 	scenario := f.Scenario
 	finding := report.Finding{
-		Message: f.String(), Kind: f.Kind(), Source: f.Source, Count: 1, Hint: f.Traits.Hint(), Detail: f.Detail,
+		Message: f.String(), Kind: f.Kind(), Source: f.Source, Allow: f.Allow, Count: 1, Hint: f.Traits.Hint(), Detail: f.Detail,
 		Start: describeStart(scenario), Length: len(scenario.Steps), Tokens: report.TokensOf(scenario), Rows: f.Rows,
 	}
 	for _, step := range scenario.Steps[max(finding.Length-maxOpsShown, 0):] {

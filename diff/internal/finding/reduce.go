@@ -15,8 +15,8 @@ import (
 const budget, slowBudget, costlyBudget = 4000, 100, 120
 
 // Shrinks reports whether a failure has simpler cases. It has none if it is about one very file or log.
-func Shrinks(f *lockstep.Failure) bool {
-	return f.Source != lockstep.Expectation && f.Source != lockstep.Chain
+func Shrinks(d *lockstep.Divergence) bool {
+	return d.Source != lockstep.Expectation && d.Source != lockstep.Chain
 }
 
 // Reduce returns the simplest failure of f's kind that shrinking finds.

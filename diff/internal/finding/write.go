@@ -10,11 +10,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ethereum/go-ethereum/common"
+
 	"github.com/diffharness/diffharness/diff/internal/foundry"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/evmharness"
-	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/atomicfile"
 )
 
@@ -27,20 +28,17 @@ type Writer struct {
 	Runner  Runner
 }
 
-// Runner is `diffharness run`, as far as a Writer needs it. In both methods,
-// code is the path of the pool's code if the Writer has saved that, or else "".
+// Runner is `diffharness run`, as far as a Writer needs it.
 type Runner interface {
 	// Flags returns the flags with which a failure is to be met again. It
 	// reports false if no command line can name all that is needed.
-	Flags(source lockstep.Source, code string) ([]string, bool)
-	// Shows runs a file as those flags would, and reports whether it fails from the source.
-	Shows(ctx context.Context, path string, source lockstep.Source, code string) bool
+	Flags(source lockstep.Source, saved Saved) ([]string, bool)
+	// Shows runs a file as those flags would, and reports whether it has a divergence like d.
+	Shows(ctx context.Context, path string, d *lockstep.Divergence, saved Saved) bool
 }
 
-const reproducerNote = "Reproduces: "
-
-// IsReproducer reports whether a pool file was written for a finding.
-func IsReproducer(file *fixtures.Pool) bool { return strings.HasPrefix(file.Note, reproducerNote) }
+// Saved is the paths of what a reproducer needs of a chain: a deployed pool, or a state with a factory.
+type Saved struct{ Code, State string }
 
 // Write saves a pool file and, for a fault of the bytecode, a Foundry test. The
 // finding gets a command only if that has been seen to fail. It is whole but
@@ -55,18 +53,14 @@ func (w *Writer) Write(ctx context.Context, f *lockstep.Failure) (finding report
 	}
 	finding.Reproducer = path
 
-	code, pool := "", w.Target.Pool()
-	if flags, _ := w.Runner.Flags(f.Source, ""); pool.Runtime != nil && !slices.Contains(flags, "--contracts") {
-		// The code came from a node, whose URL may not be shown.
-		code = filepath.Join(w.Dir, "code", pool.Address.String()+".json")
-		if err := pool.SaveDeployed(code); err != nil {
-			return finding, err
-		}
+	saved, err := w.saveChain()
+	if err != nil {
+		return finding, err
 	}
-	switch flags, possible := w.Runner.Flags(f.Source, code); {
+	switch flags, possible := w.Runner.Flags(f.Source, saved); {
 	case ctx.Err() != nil:
 		finding.Detail += "\nThe run was interrupted before " + path + " could be tried."
-	case !w.Runner.Shows(ctx, path, f.Source, code):
+	case !w.Runner.Shows(ctx, path, f.Divergence, saved):
 		finding.Detail += "\nIt did not reproduce when " + path + " was run by itself, so there is no line to replay it."
 		return finding, nil
 	case possible:
@@ -74,10 +68,25 @@ func (w *Writer) Write(ctx context.Context, f *lockstep.Failure) (finding report
 	default:
 		finding.Detail += fmt.Sprintf("\nTo replay it, give fixtures.LoadAll(%q, nil) to diff.Run, with the same Options.Simulator.", path)
 	}
-	if f.Source == lockstep.Bytecode && pool.Creation != nil {
+	if foundry.Covers(w.Target, f) {
 		finding.Foundry, err = foundry.Write(filepath.Join(w.Dir, "foundry"), name, w.Target, f, w.Lenient)
 	}
 	return finding, err
+}
+
+// saveChain saves what has been read of a node, whose URL may not be shown, or of a state file, which may be huge.
+func (w *Writer) saveChain() (saved Saved, err error) {
+	pool := w.Target.Pool()
+	if o := pool.Origin; o != nil && o.Factory != (common.Address{}) {
+		text := o.State.Dump().Marshal()
+		saved.State = filepath.Join(w.Dir, "state", fmt.Sprintf("%.4x.json", sha256.Sum256(text)))
+		return saved, atomicfile.Write(saved.State, text)
+	}
+	if flags, _ := w.Runner.Flags(lockstep.Bytecode, saved); pool.Runtime != nil && !slices.Contains(flags, "--contracts") {
+		saved.Code = filepath.Join(w.Dir, "code", pool.Address.String()+".json")
+		return saved, pool.SaveDeployed(saved.Code)
+	}
+	return saved, nil
 }
 
 // marshal returns a pool file, or a list of them if the failure needs earlier ones.
@@ -86,7 +95,7 @@ func (w *Writer) marshal(f *lockstep.Failure, message string) []byte {
 	for _, scenario := range append(slices.Clip(f.Earlier), f.Scenario) {
 		file := *scenario
 		if file.Profile, file.Note = w.Target.Pool().Profile, "The simulator is asked this first."; scenario == f.Scenario {
-			file.Note = reproducerNote + message
+			file.Note = "Reproduces: " + message
 		}
 		entries = append(entries, file.Marshal())
 	}

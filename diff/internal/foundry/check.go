@@ -2,8 +2,10 @@ package foundry
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -35,7 +37,7 @@ func (s *script) sendAndCheck(t *machine.Transition, stray *machine.Write) {
 	want := machine.Reply{Output: machine.AppendOutput(nil, op, r)}
 	if r.Err != nil {
 		s.add(`require(!succeeded, "the call must revert");`)
-		if anyReason := s.lenient.Reasons || op.Kind == reference.Malformed && op.Raw.Delegated; !anyReason {
+		if anyReason := s.lenient.Allows(lockstep.RevertReasons) || op.Kind == reference.Malformed && op.Raw.Delegated; !anyReason {
 			s.add(`expectSame(output, hex"%x", "the reason must be '%s'");`, want.Output, strings.TrimPrefix(r.Err.Error(), "reverted: "))
 		}
 		return
@@ -50,7 +52,9 @@ func (s *script) sendAndCheck(t *machine.Transition, stray *machine.Write) {
 	} else {
 		s.add(`expectSame(output, hex"%x", "the values returned");`, want.Output)
 	}
-	s.add(`expectSame(logs(%t), %s, "the callback and the event");`, !s.lenient.Reasons, s.logs(t))
+	if !slices.ContainsFunc(s.lenient, func(name string) bool { return strings.Contains(name, "-event:") || strings.HasPrefix(name, "call:") }) {
+		s.add(`expectSame(logs(%t), %s, "the callback and the event");`, !s.lenient.Allows(lockstep.RevertReasons), s.logs(t))
+	}
 	s.checkBalances(t, balances)
 	if stray != nil {
 		s.add(`require(vm.load(pool, bytes32(uint256(%v))) == untouched, "an unexpected write");`, &stray.Slot)
@@ -66,7 +70,7 @@ func (s *script) logs(t *machine.Transition) string {
 	}
 	if r.Reentry != nil {
 		logged := machine.AppendWords(nil, machine.Bool(r.Reentry.Err == nil))
-		if !s.lenient.Reasons {
+		if !s.lenient.Allows(lockstep.RevertReasons) {
 			logged = machine.AppendOutput(logged, op.Reenter, r.Reentry)
 		}
 		parts = append(parts, fmt.Sprintf(`hex"%x"`, logged))

@@ -35,6 +35,14 @@ fs_permissions = [{ access = "read", path = "/" }]
 code_size_limit = 2000000
 `
 
+// Covers reports whether a test can show a failure: one of what an op returns,
+// logs, moves or stores, in a pool that needs nothing around it.
+func Covers(target *evmharness.Target, f *lockstep.Failure) bool {
+	unusual := slices.ContainsFunc(f.Scenario.Steps, func(s fixtures.Step) bool { return s.Op.Setting != nil || s.Op.Kind == reference.Call })
+	aboutCalls := strings.HasPrefix(f.Topic, "call") || strings.HasPrefix(f.Allow, "protocol-fee")
+	return f.Source == lockstep.Bytecode && target.Pool().Creation != nil && target.Survey().Alone && !unusual && !aboutCalls
+}
+
 // Write saves the test under dir, and returns its path. Nothing of the pool
 // file's own text goes into it, only numbers.
 func Write(dir, name string, target *evmharness.Target, f *lockstep.Failure, lenient lockstep.Leniency) (string, error) {
@@ -175,7 +183,7 @@ func (s *script) call(op *reference.Op) string {
 }
 
 func (s *script) plan(op *reference.Op) string {
-	terms := machine.AppendPlan(nil, s.profile, op, [2]reference.Address{})
+	terms := machine.NewDialect(s.profile, nil).AppendPlan(nil, op, [2]reference.Address{})
 	if len(terms) == 0 {
 		return `bytes("")`
 	}

@@ -20,6 +20,9 @@ type Generator struct {
 	existing, minted []reference.PositionKey
 	// favourite, if set, makes every other op.
 	favourite func(*Generator) reference.Op
+	probing   bool
+	// Fork is what is known of the pool's code, for the focus on probing.
+	Fork Fork
 	// burst is the number of dust ops still to come in a row.
 	burst int
 
@@ -38,6 +41,8 @@ const (
 	Everything Focus = iota
 	// Trading is for a simulator: mostly swaps, by callers who behave.
 	Trading
+	// Probing is Everything, in unusual settings and with calls of what a fork has added.
+	Probing
 )
 
 // theme is what a sequence dwells on. Deep states of the oracle or of the fees
@@ -77,7 +82,7 @@ var menu = []struct {
 // which it does not change.
 func New(rng *rand.Rand, focus Focus, existing []reference.PositionKey) *Generator {
 	g := &Generator{dice: dice{rng}, theme: trading, existing: existing}
-	if focus == Everything {
+	if g.probing = focus == Probing; focus != Trading {
 		g.theme = pick(g.dice, mixed, mixed, mixed, oracle, fees)
 	}
 	return g
@@ -101,7 +106,15 @@ func (g *Generator) Favour(kind reference.Kind) { g.favourite = seldomTraded[kin
 
 // Next returns an op for the pool. It may well be one that reverts.
 func (g *Generator) Next(p *reference.Pool) reference.Op {
-	g.pool, g.config, g.state = p, p.Config(), p.State()
+	if g.look(p); g.probing && g.state.Initialized() {
+		return g.probe()
+	}
+	return g.next()
+}
+
+func (g *Generator) look(p *reference.Pool) { g.pool, g.config, g.state = p, p.Config(), p.State() }
+
+func (g *Generator) next() reference.Op {
 	switch {
 	case !g.state.Initialized() && g.percent(85):
 		return g.initialize()

@@ -11,20 +11,12 @@ import (
 	"github.com/diffharness/diffharness/reference"
 )
 
-// Leniency lists the differences that a fork has declared to be intended.
-type Leniency struct {
-	// Reasons lets a call revert with any data where the reference reverts.
-	Reasons bool
-	// ExtraStorage lets an op write where the reference does not, but not
-	// to what one of Uniswap's getters shows.
-	ExtraStorage bool
-}
-
 // comparison holds one op's outcome and state against the reference's. The
 // same code runs twice: quietly for every op, where it formats nothing, and
 // again with explain set once it has met a difference.
 type comparison struct {
 	machine machine.Machine
+	survey  *machine.Survey
 	lenient Leniency
 	t       *machine.Transition
 	out     *machine.Outcome
@@ -33,18 +25,35 @@ type comparison struct {
 
 	differs bool
 	explain *Divergence
+	// met is the op's survivable divergences.
+	met []*Divergence
+	reconciled
 
 	output    []byte
 	transfers []machine.Transfer
 	keys      []machine.Key
 }
 
+// reconciled is what else the comparison of one op has to know.
+type reconciled struct {
+	watched []machine.Key
+	// waived leaves the op's reply to the pool, and anyOrder its transfers of nothing.
+	waived, anyOrder bool
+	// sent is the fees that have gone to the treasury.
+	sent     reference.Pair
+	treasury reference.Address
+}
+
 // maxRows bounds an explanation; a swap may cross thousands of ticks.
 const maxRows = 80
 
-func (c *comparison) twice(pass func(*comparison)) *Divergence {
+func (c *comparison) quiet(pass func(*comparison)) {
 	c.differs, c.explain = false, nil
-	if pass(c); !c.differs {
+	pass(c)
+}
+
+func (c *comparison) twice(pass func(*comparison)) *Divergence {
+	if c.quiet(pass); !c.differs {
 		return nil
 	}
 	c.explain = &Divergence{Source: Bytecode}
@@ -61,6 +70,9 @@ func (c *comparison) wanted(equal bool) bool {
 // row lists a field, and reports whether it is the first that differs.
 func (c *comparison) row(part, field, want, got string) bool {
 	d, row := c.explain, Row{field, want, got}
+	if row.Differs() && d.Topic != "" && d.Topic != part {
+		return false // It follows from the first.
+	}
 	d.Rows = append(d.Rows, row)
 	if !row.Differs() || d.Topic != "" {
 		return false
@@ -71,10 +83,13 @@ func (c *comparison) row(part, field, want, got string) bool {
 
 func (c *comparison) step() {
 	t, out := c.t, c.out
-	if c.reply("", &t.Op, &t.Result, &out.Reply) {
+	if c.waived {
+		c.balances()
+	} else if c.reply("", &t.Op, &t.Result, &out.Reply) {
 		c.callback()
 		c.event()
 		c.balances()
+		c.calls()
 	}
 	for i, key := range machine.Scalars {
 		c.scalars[i] = c.record(key, c.machine.Read)
@@ -102,17 +117,26 @@ func (c *comparison) reply(prefix string, op *reference.Op, r *reference.Result,
 	c.output = machine.AppendOutput(c.output[:0], op, r)
 	want := machine.Reply{Output: c.output}
 	if r.Err != nil {
-		// Forks often drop the guard against delegation, and then fail in another way.
-		anyReason := c.lenient.Reasons || op.Kind == reference.Malformed && op.Raw.Delegated
-		if want.Status = machine.Reverted; anyReason && got.Status == machine.Reverted {
-			want.Output = got.Output
+		want.Status = machine.Reverted
+	}
+	switch refused := got.Status == machine.Reverted; {
+	case refused && op != &c.t.Op && c.survey.Removed[op.Kind]:
+		return true
+	case refused && r.Err != nil && !bytes.Equal(want.Output, got.Output):
+		if !c.anyReason(op) {
+			c.differ(RevertReasons, Row{prefix + "outcome", want.String(), c.survey.Describe(got)})
 		}
+		return true
 	}
 	if !c.wanted(want.Status == got.Status && bytes.Equal(want.Output, got.Output)) {
 		return want.Status == got.Status
 	}
 
-	c.row("outcome", prefix+"outcome", want.String(), got.String())
+	part := "outcome"
+	if got.Panicked() {
+		part = "panic"
+	}
+	c.row(part, prefix+"outcome", want.String(), c.survey.Describe(got))
 	switch {
 	case want.Status != got.Status:
 		return false
@@ -154,34 +178,42 @@ func (c *comparison) callback() {
 
 func (c *comparison) event() {
 	event, want := c.t.Event()
-	logs, count := c.out.Logs, 0
-	if event != nil {
-		count = 1
-	}
-	if len(logs) != count && c.wanted(false) {
-		c.row("event", "events", fmt.Sprint(count), fmt.Sprint(len(logs)))
-	}
-	if len(logs) != 1 || count != 1 {
-		return
-	}
-	got, err := event.Decode(logs[0])
-	if !c.wanted(err == nil && logs[0].Topics[0] == event.Topic && slices.Equal(want[:len(event.Fields)], got[:len(event.Fields)])) {
-		return
-	}
-	switch {
-	case err != nil:
-		c.row("event", event.Name+" event", "well formed", err.Error())
-	case logs[0].Topics[0] != event.Topic:
-		c.row("event", event.Name+".topic", event.Topic.Hex(), logs[0].Topics[0].Hex())
-	default:
-		for i, f := range event.Fields {
-			c.row("event", event.Name+"."+f.Name, f.Format(want[i]), f.Format(got[i]))
+	for _, log := range c.out.Logs {
+		if event != nil {
+			if is, changed := c.survey.Is(event, log); is {
+				c.eventFields(event, &want, log, changed)
+				event = nil
+				continue
+			}
 		}
+		name := c.survey.EventName(log)
+		c.differ(extraEvent+name, Row{"events", "no such event", name})
+	}
+	if event != nil {
+		c.differ(missingEvent+event.Name, Row{"events", event.Name, "no such event"})
+	}
+}
+
+func (c *comparison) eventFields(event *machine.EventType, want *machine.EventValues, log machine.Log, changed bool) {
+	if changed {
+		c.differ(changedEvent+event.Name, Row{event.Name + " event", "Uniswap's fields", "others, of which the known ones are compared"})
+	}
+	got := *want
+	err := c.survey.DecodeEvent(event, log, &got)
+	if !c.wanted(err == nil && slices.Equal(want[:len(event.Fields)], got[:len(event.Fields)])) {
+		return
+	}
+	if err != nil {
+		c.row("event", event.Name+" event", "well formed", err.Error())
+		return
+	}
+	for i, f := range event.Fields {
+		c.row("event", event.Name+"."+f.Name, f.Format(want[i]), f.Format(got[i]))
 	}
 }
 
 func (c *comparison) balances() {
-	c.transfers = c.t.AppendTransfers(c.transfers[:0])
+	c.transfers = c.withFeesSent(c.t.AppendTransfers(c.transfers[:0]))
 	want, got := c.transfers, c.out.Transfers
 	missing := func(t machine.Transfer) bool { return !slices.Contains(got, t) }
 	if !c.wanted(len(want) == len(got) && !slices.ContainsFunc(want, missing)) {
@@ -217,11 +249,22 @@ var parts = [...]string{
 	machine.Token0: "parameters", machine.Token1: "parameters", machine.Factory: "parameters", machine.Balances: "transfers",
 }
 
-func (c *comparison) record(key machine.Key, read func(machine.Key) (machine.Record, error)) machine.Record {
-	want := machine.RecordOf(&c.t.After, key)
-	if key.Getter >= machine.Token0 && key.Getter <= machine.Factory {
-		want = machine.Record{machine.Addr(c.machine.Wiring()[key.Getter-machine.Token0])}
+// expected returns what a getter of the pool must return in a state of the reference.
+func (c *comparison) expected(state *reference.Pool, key machine.Key) machine.Record {
+	want := machine.RecordOf(state, key)
+	switch {
+	case key.Getter >= machine.Token0 && key.Getter <= machine.Factory:
+		return machine.Record{machine.Addr(c.machine.Wiring()[key.Getter-machine.Token0])}
+	case key.Getter == machine.Slot0 && c.survey.Lacks(machine.Slot0, machine.SharesField):
+		want[machine.SharesField].Clear()
+	case key.Getter == machine.ProtocolFees && c.survey.Lacks(machine.ProtocolFees, 0):
+		return machine.Record{}
 	}
+	return want
+}
+
+func (c *comparison) record(key machine.Key, read func(machine.Key) (machine.Record, error)) machine.Record {
+	want := c.expected(&c.t.After, key)
 	got, err := read(key)
 	if !c.wanted(err == nil && want == got) {
 		return got
@@ -243,17 +286,17 @@ func (c *comparison) record(key machine.Key, read func(machine.Key) (machine.Rec
 // stray must come last: a write is unexpected if nothing before has read it.
 func (c *comparison) stray() {
 	write, found := c.machine.Stray()
-	if !found || c.lenient.ExtraStorage && write.ShownBy == "" {
+	if !found {
 		return
 	}
-	part := "unexpected write"
-	if write.ShownBy != "" {
-		part = "write to another record"
-	}
-	if c.wanted(false) && c.row(part, "storage slot "+write.Slot.Hex(), write.Before.Hex()+" (no write)", write.After.Hex()) {
+	row := Row{"storage slot " + write.Slot.Hex(), write.Before.Hex() + " (no write)", write.After.Hex()}
+	switch {
+	case write.ShownBy == "" && c.waived: // What a stranger's call writes has a name of its own.
+	case write.ShownBy == "":
+		c.differ(ExtraStorage, row)
+		c.met[slices.IndexFunc(c.met, func(d *Divergence) bool { return d.Allow == ExtraStorage })].Stray = new(write)
+	case c.wanted(false) && c.row("write to another record", row.Field, row.Want, row.Got):
 		c.explain.Stray = new(write)
-		if c.explain.Detail = "If the fork keeps state of its own there, pass --allow-extra-storage."; write.ShownBy != "" {
-			c.explain.Detail = "It changes what " + write.ShownBy + " returns, so it is not the fork's own storage."
-		}
+		c.explain.Detail = "It changes what " + write.ShownBy + " returns, so it is not the fork's own storage."
 	}
 }

@@ -63,6 +63,13 @@ type Divergence struct {
 	// Costly marks a hang or a crash, which is slow to meet again.
 	Costly bool
 
+	// Allow is its name if it is a difference that a fork may intend.
+	Allow string
+	// Survivable is set if both sides are still in step after it.
+	Survivable bool
+	// Also holds the other survivable divergences of the same op.
+	Also []*Divergence
+
 	// Asked is the last questions that a simulator's process was asked, up to this one.
 	Asked []Question
 
@@ -88,7 +95,14 @@ func (d *Divergence) Simplifies(other *Divergence) bool {
 
 // Blocks reports whether the sequence cannot go on. It can after a simulator's
 // wrong answer, since the simulator is given the right state again.
-func (d *Divergence) Blocks() bool { return d.Source != Simulator || d.Costly }
+func (d *Divergence) Blocks() bool { return !d.Survivable && (d.Source != Simulator || d.Costly) }
+
+// All returns the divergence, and those in its Also.
+func (d *Divergence) All() []*Divergence {
+	first := *d
+	first.Also = nil
+	return append([]*Divergence{&first}, d.Also...)
+}
 
 func (d *Divergence) String() string {
 	want, got := d.Source.Sides()

@@ -147,8 +147,8 @@ func TestEveryOtherFaultOfAnOutcomeIsCaught(t *testing.T) {
 		{"output", func(o *outcome) { o.Output = append(o.Output, 0) }},
 		{"events", func(o *outcome) { o.Logs = nil }},
 		{"events", func(o *outcome) { o.Logs = slices.Concat(o.Logs, o.Logs) }},
-		{"Swap.topic", func(o *outcome) { o.Logs[0].Topics[0][0]++ }},
-		{"Swap event", func(o *outcome) { o.Logs[0].Topics = nil }},
+		{"events", func(o *outcome) { o.Logs[0].Topics[0][0]++ }},
+		{"Swap event", func(o *outcome) { o.Logs[0].Topics = o.Logs[0].Topics[:1] }},
 		{"callbacks", func(o *outcome) { o.Callbacks = nil }},
 		{"callback.amount0", func(o *outcome) { o.Callbacks[0].Amount[0][0]++ }},
 		{"callback.amount1", func(o *outcome) { o.Callbacks[0].Amount[1][0]++ }},
@@ -187,10 +187,10 @@ func TestLeniencyAllowsOnlyWhatItNames(t *testing.T) {
 			out.Output = nil
 		}
 	}}
-	require.Equal(t, "swap: unexpected write", firstDivergence(t, reference.Uniswap, stray, Leniency{Reasons: true}).Topic)
-	require.Nil(t, firstDivergence(t, reference.Uniswap, stray, Leniency{ExtraStorage: true}))
-	require.Equal(t, "swap: outcome", firstDivergence(t, reference.Uniswap, otherReason, Leniency{ExtraStorage: true}).Topic)
-	require.Nil(t, firstDivergence(t, reference.Uniswap, otherReason, Leniency{Reasons: true}))
+	require.Equal(t, ExtraStorage, firstDivergence(t, reference.Uniswap, stray, Leniency{RevertReasons}).Topic)
+	require.Nil(t, firstDivergence(t, reference.Uniswap, stray, Leniency{ExtraStorage}))
+	require.Equal(t, RevertReasons, firstDivergence(t, reference.Uniswap, otherReason, Leniency{ExtraStorage}).Topic)
+	require.Nil(t, firstDivergence(t, reference.Uniswap, otherReason, Leniency{RevertReasons}))
 }
 
 func TestTimeBeyondTheContractsReachIsBadInput(t *testing.T) {

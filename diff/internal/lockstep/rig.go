@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
@@ -69,7 +70,10 @@ func (p *Place) String() string {
 // Stand is a session on a deployed pool.
 type Stand struct {
 	*Session
-	Engine    *evmharness.Engine
+	Engine *evmharness.Engine
+	// Met is the survivable failures on the way to the starting state, and Allowed counts those that are allowed.
+	Met       []*Failure
+	Allowed   ForkStats
 	simulated bool
 }
 
@@ -78,7 +82,7 @@ type Stand struct {
 const maxSimulatedSetup = 16
 
 // Open deploys a pool and brings it to its starting state, in lockstep. If
-// that diverges, it returns a failure and no stand.
+// a divergence blocks that, it returns a failure and no stand.
 func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*Stand, *Failure, error) {
 	start, setup, err := pool.Start(r.Target.Pool().Profile)
 	if err != nil {
@@ -89,28 +93,46 @@ func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*St
 		return nil, nil, fmt.Errorf("%s: %w", pool.Source, err)
 	}
 	engine.Trace(r.Probe)
-	stand := &Stand{NewSession(engine, &start, r.Lenient), engine, simulated}
+	stand := &Stand{Session: NewSession(engine, &start, r.Lenient), Engine: engine, simulated: simulated}
+	after := func(ops int) *fixtures.Pool {
+		bare := pool.With(setup[:ops])
+		bare.SqrtPriceX96.Clear()
+		bare.Positions, bare.History = nil, nil
+		return bare
+	}
+	stand.meet(stand.surveyed(), func() *fixtures.Pool { return after(0) })
 	engine.Simulate(simulated && len(setup) <= maxSimulatedSetup)
 	for i := range setup {
 		d, err := stand.Step(&setup[i])
-		if err == nil && d == nil && stand.last.Result.Err != nil {
+		if err == nil && (d == nil || !d.Blocks()) && stand.last.Result.Err != nil {
 			err = stand.last.Result.Err
 		}
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			engine.Close()
 			return nil, nil, fmt.Errorf("%s: building the pool, %s: %w", pool.Source, fixtures.Describe(&setup[i]), err)
 		}
-		if d != nil {
+		if d != nil && d.Blocks() {
 			engine.Close()
-			bare := pool.With(setup[:i+1])
-			bare.SqrtPriceX96.Clear()
-			bare.Positions = nil
-			return nil, &Failure{Divergence: d, Scenario: bare}, nil
+			return nil, &Failure{Divergence: d, Scenario: after(i + 1)}, nil
 		}
+		stand.meet(d, func() *fixtures.Pool { return after(i + 1) })
 	}
+	stand.Allowed = stand.Tally.Fork
 	engine.Simulate(simulated)
 	stand.Guest = r.Guest
 	return stand, nil, nil
+}
+
+// meet keeps the first failure of each kind. The divergence may be nil.
+func (s *Stand) meet(d *Divergence, scenario func() *fixtures.Pool) {
+	if d == nil {
+		return
+	}
+	for _, one := range d.All() {
+		if !slices.ContainsFunc(s.Met, func(f *Failure) bool { return f.Topic == one.Topic }) {
+			s.Met = append(s.Met, &Failure{Divergence: one, Scenario: scenario()})
+		}
+	}
 }
 
 // Audit is the session's, on the direct EVM: it may take two ops for each position.
@@ -121,7 +143,7 @@ func (s *Stand) Audit() (*Divergence, error) {
 }
 
 // Run runs a pool file's steps and then, if asked, an audit. It returns each
-// failure met, of which only the last may block.
+// failure met, up to the op at which one blocks.
 func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool, tally *Tally) ([]*Failure, error) {
 	stand, failure, err := r.Open(ctx, pool, simulated)
 	if failure != nil {
@@ -133,7 +155,8 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 	defer stand.Engine.Close()
 	stand.Tally = tally
 
-	var failures []*Failure
+	tally.Fork.Merge(&stand.Allowed)
+	failures := slices.Clone(stand.Met)
 	for i := range pool.Steps {
 		d, err := stand.Check(&pool.Steps[i])
 		if err = cmp.Or(err, ctx.Err()); err != nil {
@@ -145,7 +168,10 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 			}
 			prefix := *pool
 			prefix.Steps, prefix.Alphabet = pool.Steps[:i+1], nil
-			if failures = append(failures, &Failure{Divergence: d, Scenario: &prefix}); d.Blocks() {
+			for _, one := range d.All() {
+				failures = append(failures, &Failure{Divergence: one, Scenario: &prefix})
+			}
+			if d.Blocks() {
 				return failures, nil
 			}
 		}

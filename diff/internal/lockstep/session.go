@@ -21,6 +21,10 @@ type Session struct {
 	// Guest, if set, is judged too.
 	Guest Guest
 
+	// usual is the pool's parameters as its file gives them.
+	usual      reference.Config
+	calls      [3]int
+	adapted    reference.Op
 	comparison comparison
 	last       machine.Transition
 	outcome    machine.Outcome
@@ -36,8 +40,8 @@ type moment struct {
 
 // NewSession starts from a machine that is in the state of start.
 func NewSession(m machine.Machine, start *reference.Pool, lenient Leniency) *Session {
-	s := &Session{Tally: new(Tally), now: moment{pool: *start}}
-	s.comparison = comparison{machine: m, lenient: lenient, t: &s.last, out: &s.outcome}
+	s := &Session{Tally: new(Tally), usual: start.Config(), now: moment{pool: *start}}
+	s.comparison = comparison{machine: m, survey: m.Survey(), lenient: lenient, t: &s.last, out: &s.outcome}
 	for i, key := range machine.Scalars {
 		s.now.scalars[i], _ = m.Read(key) // The first comparison reports a broken getter.
 	}
@@ -52,6 +56,12 @@ func (s *Session) Last() *machine.Transition { return &s.last }
 
 // Gas returns what the last op cost on the machine.
 func (s *Session) Gas() uint64 { return s.outcome.Gas }
+
+// Accepted reports whether the machine accepted the last op.
+func (s *Session) Accepted() bool { return s.outcome.Status == machine.Returned }
+
+// Changed reports whether the last op, a stranger's call, has left a trace in the pool.
+func (s *Session) Changed() bool { return s.comparison.waived && s.effect() != "" }
 
 // Drift returns the drift of the swaps since the liquidity last changed hands, and its bound.
 func (s *Session) Drift() bounds.Point { return s.bounds.Drift() }
@@ -73,33 +83,76 @@ func (s *Session) Pop() {
 
 // Step runs op on both sides. An error wraps reference.ErrInvalidOp if the op
 // is at fault, and otherwise means that a machine failed.
-func (s *Session) Step(op *reference.Op) (*Divergence, error) {
-	t := &s.last
-	t.Run(&s.now.pool, op)
+func (s *Session) Step(given *reference.Op) (*Divergence, error) {
+	c, t := &s.comparison, &s.last
+	c.met, c.reconciled = c.met[:0], reconciled{}
+	op, before, d := s.adapt(given)
+	if d != nil {
+		return d, nil
+	}
+	t.Run(before, op)
 	if _, reverted := t.Result.Err.(reference.Revert); t.Result.Err != nil && !reverted { //nolint:errorlint // A Revert is never wrapped.
 		return nil, t.Result.Err
 	}
 	if op.Kind == reference.Advance && op.Seconds > math.MaxUint32-s.now.pool.OracleAge() {
 		return nil, fmt.Errorf("%w: advance: the oldest observation would be 2^32 seconds old, which the contract does not provide for", reference.ErrInvalidOp)
 	}
-	if err := s.comparison.machine.Apply(op, t.Work(), &s.outcome); err != nil {
+	if op.Kind == reference.Call && !isStranger(op.Sender) {
+		s.Tally.count(t)
+		err := s.tryPrivileged(op)
+		return s.unallowed(nil), err
+	}
+	work := t.Work()
+	if op.Kind < reference.Malformed {
+		work.Calls = t.AppendCalls(s.calls[:0])
+	}
+	if op.Setting != nil && op.Setting.Watch {
+		work.Watched = watched(t)
+		c.watched = work.Watched
+	}
+	if err := c.machine.Apply(op, work, &s.outcome); err != nil {
 		return nil, err
 	}
 	s.Tally.count(t)
+	if op.Setting != nil && op.Setting.Twin {
+		s.judgeTwin()
+		return s.unallowed(nil), nil
+	}
+	if d = s.compare(); d != nil {
+		return d, nil
+	}
+	if s.Guest == nil || c.waived {
+		return s.unallowed(nil), nil
+	}
+	d, err := s.Guest.Judge(t, &s.Tally.Guest)
+	return s.unallowed(d), err
+}
 
-	if d := s.comparison.twice((*comparison).step); d != nil {
-		d.Topic = op.Kind.String() + ": " + d.Topic
-		return d, nil
+// compare holds the last op against the reference, the properties and the
+// bounds, and moves on to the state after it. It returns what blocks, if anything does.
+func (s *Session) compare() *Divergence {
+	c, t := &s.comparison, &s.last
+	if c.quiet((*comparison).step); c.differs {
+		c.met = c.met[:0]
+		if d := s.reconcile(); d != nil {
+			return d
+		}
+		if d := c.twice((*comparison).step); d != nil {
+			d.Topic = t.Op.Kind.String() + ": " + d.Topic
+			return d
+		}
 	}
-	violation := property.Step(op, &s.now.scalars, &s.comparison.scalars)
-	s.now = moment{t.After, s.comparison.scalars}
+	if c.survey.Foreign {
+		c.noteAdaptations()
+	}
+	violation := property.Step(&t.Op, &s.now.scalars, &c.scalars)
+	if s.now = (moment{t.After, c.scalars}); t.After.Config() != s.usual {
+		s.now.pool = t.After.Amended(s.usual, t.After.State())
+	}
 	if violation != nil {
-		return broken(violation), nil
+		return broken(violation)
 	}
-	if d := s.checkBounds(); d != nil || s.Guest == nil {
-		return d, nil
-	}
-	return s.Guest.Judge(t, &s.Tally.Guest)
+	return s.checkBounds()
 }
 
 // Diverged is a divergence as an error, with the ops that led to it.
@@ -143,7 +196,11 @@ func (s *Session) Check(step *fixtures.Step) (*Divergence, error) {
 		return d, err
 	}
 	if m := step.Expect.Check(&step.Op, &s.last.After, &s.last.Result); m != nil {
-		return single(Expectation, step.Op.Kind.String()+": "+m.Field, Row(*m)), nil
+		unmet := single(Expectation, step.Op.Kind.String()+": "+m.Field, Row(*m))
+		if d != nil {
+			unmet.Also = d.All()
+		}
+		return unmet, nil
 	}
 	return d, nil
 }
@@ -151,8 +208,16 @@ func (s *Session) Check(step *fixtures.Step) (*Divergence, error) {
 // Audit compares the whole state through the pool's own getters, and checks
 // the properties that need all of it. Its cost follows the size of the pool.
 func (s *Session) Audit() (*Divergence, error) {
-	s.Tally.Audits++
-	s.last.After = s.now.pool
+	if s.Tally.Audits++; s.unborn() {
+		return nil, nil
+	}
+	if s.last.After = s.now.pool; s.comparison.survey.Foreign {
+		config, d := s.usual, (*Divergence)(nil)
+		if config.Fee, d = s.fee(&reference.Op{Sender: fixtures.Trader}); d != nil {
+			return d, nil
+		}
+		s.last.After = s.now.pool.Amended(config, s.now.pool.State())
+	}
 	if d := s.comparison.twice((*comparison).audit); d != nil {
 		d.Topic = "getter: " + d.Topic
 		return d, nil

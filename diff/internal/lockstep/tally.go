@@ -17,6 +17,7 @@ type Tally struct {
 	Explored *Span
 	Bounds   bounds.Stats
 	Guest    GuestStats
+	Fork     ForkStats
 }
 
 // Span is the ticks from Low to High.

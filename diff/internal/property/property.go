@@ -24,6 +24,8 @@ const (
 	BitmapAgrees      = "bitmap and ticks agree"
 	TickMatchesPrice  = "tick and price agree"
 	FeeGrowthForInput = "fee growth moves only for the input token"
+	FeesAddUp         = "no more is shared out than the fee"
+	NoStrangerMoves   = "no stranger can move the pool's tokens"
 	Solvency          = "everyone can burn and collect all they are owed"
 )
 

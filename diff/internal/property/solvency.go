@@ -35,7 +35,13 @@ func Solvent(m machine.Machine, guide *reference.Pool) (*Violation, error) {
 			exit.err = nil // Positions are minted to accounts that can never call, such as the pool.
 		}
 	}
-	exit.run(&reference.Op{Kind: reference.CollectProtocol, Sender: guide.Config().Admin, Recipient: fixtures.Trader, Amount: all})
+	if s := m.Survey(); !s.Removed[reference.CollectProtocol] {
+		owner, listed := s.Listed[reference.CollectProtocol]
+		if !listed {
+			owner = s.Owner
+		}
+		exit.run(&reference.Op{Kind: reference.CollectProtocol, Sender: owner, Recipient: fixtures.Trader, Amount: all})
+	}
 	return exit.violation, exit.err
 }
 
@@ -60,7 +66,7 @@ func (e *exit) run(op *reference.Op) {
 	if e.stopped() {
 		return
 	}
-	if e.err = e.machine.Apply(op, machine.Work{}, &e.outcome); e.err == nil && e.outcome.Status != machine.Returned {
+	if e.err = e.machine.Apply(op, machine.Work{Unobserved: true}, &e.outcome); e.err == nil && e.outcome.Status != machine.Returned {
 		e.violation = &Violation{Solvency, "success of " + fixtures.Describe(op), e.outcome.String()}
 	}
 }

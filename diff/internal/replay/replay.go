@@ -101,6 +101,7 @@ func (r *Replay) open(ctx context.Context, file *fixtures.Pool, wholePast bool) 
 	if err != nil {
 		return nil, err
 	}
+	r.Outcome.RecordStart(stand, r.simulated)
 	p := &player{Replay: r, stand: stand, file: file, wholePast: wholePast, previous: file.Origin.Block}
 	stand.Tally = &p.tally
 	return p, nil

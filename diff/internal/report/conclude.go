@@ -16,6 +16,9 @@ func (r *Report) Conclude(passed string) {
 	if r.Contracts != nil {
 		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the bytecode", Need: 1, Done: r.Transitions, Reason: "no op was run, so nothing was compared"})
 	}
+	if r.Fork != nil {
+		r.Fork.settle(&r.Owed, r.Shard != nil)
+	}
 	if r.Simulator != nil {
 		r.Simulator.settle(&r.Owed, r.Shard != nil)
 	}
@@ -29,6 +32,12 @@ func (r *Report) Conclude(passed string) {
 
 func (r *Report) failure() string {
 	summary := number.Plural(len(r.Findings), "finding")
+	switch differences := len(r.Findings) - r.faults(); {
+	case r.faults() == 0:
+		return summary + ", and no fault: each is a difference that --allow can accept"
+	case differences > 0:
+		summary += fmt.Sprintf(", of which --allow can accept %d", differences)
+	}
 	if shortest := r.Findings[0].Length; shortest > 0 && r.Replay == nil {
 		summary += "; the shortest takes " + number.Plural(shortest, "op")
 	}
@@ -46,5 +55,9 @@ func (r *Report) Agreement() string {
 	if r.Replay != nil {
 		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
 	}
-	return fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+	summary := fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+	if r.Fork != nil && len(r.Fork.Allowed) > 0 {
+		summary += ", but for " + number.Plural(len(r.Fork.Allowed), "allowed difference")
+	}
+	return summary
 }

@@ -127,6 +127,9 @@ func (r *Report) add(shard *Report) {
 		r.merge(shard.Mutation)
 		r.Transitions -= shard.OpsEach // Each shard runs the original.
 	}
+	if r.Fork != nil && shard.Fork != nil {
+		r.Fork.Merge(&shard.Fork.ForkStats)
+	}
 	if r.Bounds != nil && shard.Bounds != nil {
 		r.Bounds.Merge(shard.Bounds)
 	}
@@ -152,9 +155,11 @@ func (r *Report) AddFinding(f Finding) {
 	r.Findings[i].Count = count
 }
 
-// SortFindings puts the shortest first.
+// SortFindings puts what cannot be allowed first, and then the shortest.
 func SortFindings(findings []Finding) {
-	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Or(a.Length-b.Length, cmp.Compare(a.Kind, b.Kind)) })
+	slices.SortStableFunc(findings, func(a, b Finding) int {
+		return cmp.Or(min(len(a.Allow), 1)-min(len(b.Allow), 1), a.Length-b.Length, cmp.Compare(a.Kind, b.Kind))
+	})
 }
 
 // DropShardData removes what only a merge needs, unless the report is a shard's.

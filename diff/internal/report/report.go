@@ -39,6 +39,7 @@ type Report struct {
 
 	Contracts *Contracts        `json:"contracts,omitempty"`
 	Simulator *Simulator        `json:"simulator,omitempty"`
+	Fork      *Fork             `json:"fork,omitempty"`
 	Shard     *Shard            `json:"shard,omitempty"`
 	Pools     []Pool            `json:"pools,omitempty"`
 	Phases    []Phase           `json:"phases,omitempty"`
@@ -106,6 +107,8 @@ type Finding struct {
 
 	Kind   string          `json:"kind"`
 	Source lockstep.Source `json:"source"`
+	// Allow is the name by which it can be accepted, if it is a difference that may be intended.
+	Allow string `json:"allow,omitempty"`
 	// Count is how often the run met this kind.
 	Count uint64 `json:"count"`
 	// Confirmed tells whether the simulated backend showed it too.
@@ -139,6 +142,9 @@ func (r *Report) Count(tally *lockstep.Tally, unit int) {
 	r.Digest += tally.Digest
 	tally.Bounds.Label(unit)
 	r.Bounds.Merge(&tally.Bounds)
+	if r.Fork != nil {
+		r.Fork.Merge(&tally.Fork)
+	}
 	if r.Simulator != nil {
 		r.Simulator.Merge(&tally.Guest)
 	}

@@ -25,12 +25,12 @@ func (r *Report) tables() []Table {
 	all := []Table{r.subject(), r.covered(), r.replayed(), r.simulator()}
 	all = slices.Concat(all, r.Tables, r.Mutation.tables())
 	all = append(all, r.rounding()...)
-	all = append(all, r.unchecked())
+	all = append(all, r.Fork.unrun(), r.unchecked())
 	notes := Table{Title: "Notes"}
 	for _, note := range r.Notes {
 		notes.Add(note)
 	}
-	return slices.DeleteFunc(append(all, notes), func(t Table) bool { return len(t.Rows) == 0 })
+	return slices.DeleteFunc(append(all, notes, r.differences(), r.acceptance()), func(t Table) bool { return len(t.Rows) == 0 })
 }
 
 func (r *Report) subject() (t Table) {
@@ -43,6 +43,16 @@ func (r *Report) subject() (t Table) {
 	}
 	if c := r.Contracts; c != nil {
 		t.Add("Bytecode", fmt.Sprintf("%s (%s, code hash %.10s)", c.Name, c.Profile, c.Hash))
+	}
+	if f := r.Fork; f != nil && f.Maker != "" {
+		label := "Made"
+		for line := range strings.Lines(f.Maker) {
+			t.Add(label, strings.TrimSpace(line))
+			label = ""
+		}
+	}
+	if f := r.Fork; f != nil && len(f.StandIns) > 0 {
+		t.Add("Stand-ins", "at "+strings.Join(f.StandIns, ", ")+", which it calls and which had no code")
 	}
 	if r.Shard != nil {
 		t.Add("Shard", fmt.Sprintf("%d of %d; the whole has a verdict only once merged", r.Shard.Index, r.Shard.Count))
@@ -79,6 +89,9 @@ const maxUnchecked = 30
 func (r *Report) unchecked() Table {
 	t, open := Table{Title: "Not checked"}, r.Owed.Unchecked()
 	for _, d := range open[:min(len(open), maxUnchecked)] {
+		if r.Fork != nil && r.Fork.Allowed[d.Name] > 0 {
+			continue // It is in the table of differences.
+		}
 		if d.String() != r.Summary {
 			t.Add(string(d.Status), d.Name+": "+d.Reason)
 		}
@@ -125,7 +138,7 @@ func (r *Report) replayed() (t Table) {
 
 func (r *Report) rounding() []Table {
 	b := r.Bounds
-	if b == nil || b.Steps == 0 || r.Simulator != nil {
+	if b == nil || b.Steps == 0 || r.Simulator != nil || r.Fork != nil && r.Command == "gate" {
 		return nil
 	}
 	kept := Table{Title: "Rounding, over " + number.Plural(b.Steps, "swap step")}

@@ -17,7 +17,7 @@ import (
 // The ANSI styles.
 const bold, faint, red, green, yellow = "1", "2", "31", "32", "33"
 
-var styles = map[string]string{bounds.Holds: green, bounds.Refuted: yellow, string(verdict.NotChecked): yellow}
+var styles = map[string]string{bounds.Holds: green, bounds.Refuted: yellow, string(verdict.NotChecked): yellow, "same": green, "differs": yellow, "wrong": red}
 
 type terminal struct {
 	strings.Builder
@@ -78,6 +78,9 @@ func (r *Report) WriteText(w io.Writer, colour bool) error {
 		t.WriteString("\n")
 	}
 	for i := range r.Findings {
+		if r.Findings[i].Allow != "" && r.Fork != nil && r.Command != "run" {
+			continue // The table of differences has it.
+		}
 		t.finding(i+1, &r.Findings[i])
 		t.WriteString("\n")
 	}

@@ -13,6 +13,10 @@ import (
 // plainer are the edits that give an op's field its usual value.
 var plainer = []func(*reference.Op){
 	func(op *reference.Op) { op.Conduct = reference.Conduct{} },
+	func(op *reference.Op) { op.Setting = nil },
+	without(func(s *reference.Setting) { s.Origin = reference.Address{} }),
+	without(func(s *reference.Setting) { s.Block.Clear() }),
+	without(func(s *reference.Setting) { s.ChainID.Clear() }),
 	func(op *reference.Op) { op.Extra[0] = reference.Int{} },
 	func(op *reference.Op) { op.Extra[1] = reference.Int{} },
 	func(op *reference.Op) { op.Recipient = op.Sender },
@@ -34,6 +38,16 @@ var plainer = []func(*reference.Op){
 	func(op *reference.Op) { op.FeeProtocol[0] = 0 },
 	func(op *reference.Op) { op.FeeProtocol[1] = 0 },
 	func(op *reference.Op) { op.Seconds = min(op.Seconds, 1) },
+}
+
+// without returns an edit of a copy of an op's setting.
+func without(edit func(*reference.Setting)) func(*reference.Op) {
+	return func(op *reference.Op) {
+		if op.Setting != nil {
+			op.Setting = new(*op.Setting)
+			edit(op.Setting)
+		}
+	}
 }
 
 // onStep tries an edit of op i, which an earlier edit may have cut off.

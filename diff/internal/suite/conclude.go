@@ -18,10 +18,12 @@ const maxShrunk, maxFindings = 16, 1000
 // Shrink replaces each failure by the simplest of its kind, and joins those
 // that turn out to be the same.
 func (o *Outcome) Shrink(ctx context.Context) {
-	kinds := slices.DeleteFunc(slices.Clone(o.groups), func(g *group) bool { return !finding.Shrinks(g.Failure) })
-	if len(kinds) > maxShrunk {
-		o.Report.Note(fmt.Sprintf("Only the first %d kinds of divergence were shrunk, of %d.", maxShrunk, len(kinds)))
-		kinds = kinds[:maxShrunk]
+	kinds := slices.DeleteFunc(slices.Clone(o.groups), func(g *group) bool { return !finding.Shrinks(g.Divergence) })
+	// Differences come first, and do not count: they are quick to shrink.
+	slices.SortStableFunc(kinds, func(a, b *group) int { return min(len(b.Allow), 1) - min(len(a.Allow), 1) })
+	if first := slices.IndexFunc(kinds, func(g *group) bool { return g.Allow == "" }); first >= 0 && len(kinds)-first > maxShrunk {
+		o.Report.Note(fmt.Sprintf("Only the first %d kinds of divergence were shrunk, of %d.", maxShrunk, len(kinds)-first))
+		kinds = kinds[:first+maxShrunk]
 	}
 	rigs := make([]lockstep.Rig, min(o.runner.Workers, len(kinds)))
 	for i := range rigs {
@@ -60,6 +62,10 @@ func (o *Outcome) Shortest() *lockstep.Failure {
 func (o *Outcome) Conclude(ctx context.Context, writer *finding.Writer) *report.Report {
 	rep, rig := o.Report, o.runner.Rig()
 	defer rig.Close()
+	met := o.groups
+	o.groups = slices.DeleteFunc(slices.Clone(met), func(g *group) bool {
+		return slices.ContainsFunc(met, func(cause *group) bool { return g.FollowsFrom(cause.Divergence) })
+	})
 	for _, g := range o.groups[:min(len(o.groups), maxFindings)] {
 		if g.Source == lockstep.Simulator && o.runner.Adapter != "" {
 			g.Failure = finding.Isolate(ctx, rig, g.Failure, g.unshrunk)

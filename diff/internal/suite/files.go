@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/diffharness/diffharness/diff/internal/finding"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/fixtures"
@@ -55,7 +54,7 @@ func (p *Plan) scenarios(description report.Phase, files []*fixtures.Pool, pool 
 
 	b := batch{phase: p.phase(description, repeat), size: len(shares), unit: func(i int) unit {
 		return unit{pool: pool, repeat: repeat, traced: !repeat, run: func(ctx context.Context, w *worker, r *result) error {
-			if inOrder && (len(shares[i]) > 1 || finding.IsReproducer(shares[i][0])) {
+			if inOrder && (len(shares[i]) > 1 || shares[i][0].IsReproducer()) {
 				w.rig.Close()
 			}
 			for _, entry := range shares[i] {
@@ -82,7 +81,7 @@ func (p *Plan) oweFiles(shares [][]*fixtures.Pool) []*verdict.Duty {
 		}
 		duties[i] = byName[name]
 		// What a reproducer shows may need no op: every file's state is audited.
-		idle := slices.IndexFunc(entries, func(e *fixtures.Pool) bool { return len(e.Steps) == 0 && !finding.IsReproducer(e) })
+		idle := slices.IndexFunc(entries, func(e *fixtures.Pool) bool { return len(e.Steps) == 0 && !e.IsReproducer() })
 		if idle >= 0 {
 			p.report.Owed.Miss(verdict.File, "the ops of "+cmp.Or(entries[idle].Source, name), `it has no "ops"; to search from a pool, use --pool`)
 		}

@@ -3,12 +3,10 @@ package suite
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"math/rand/v2"
 
 	"github.com/diffharness/diffharness/diff/internal/generate"
-	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
@@ -24,6 +22,10 @@ type Generation struct {
 	Fresh bool
 	// Aged adds the subjects again, with counters that are about to wrap.
 	Aged bool
+	// Fork is for the focus on probing.
+	Fork generate.Fork
+	// Serve, if set, returns a pool like the given one that the code can be had as.
+	Serve func(*fixtures.Pool) *fixtures.Pool
 	// Favoured are kinds of op that get sequences of their own besides.
 	Favoured []reference.Kind
 }
@@ -49,14 +51,15 @@ func (p *Plan) Generate(g Generation) {
 		return
 	}
 	p.identify(g.Steps, g.Focus, g.Fresh, g.Aged)
-	scope := "every function, with reverts, re-entry and callers who cheat"
-	if g.Focus == generate.Trading {
-		scope = "mostly swaps, mints and burns"
-	}
-	phase := p.phase(report.Phase{Name: "random ops", Scope: scope}, false)
+	phase := p.phase(map[generate.Focus]report.Phase{
+		generate.Everything: {Name: "random ops", Scope: "every function, with reverts, re-entry and callers who cheat"},
+		generate.Trading:    {Name: "random ops", Scope: "mostly swaps, mints and burns"},
+		generate.Probing:    {Name: "settings", Scope: "other actors and blocks, short gas, delegatecall, and the state during calls"},
+	}[g.Focus], false)
 	sequences := make([]*sequencer, len(g.Subjects))
 	for i, s := range g.Subjects {
 		sequences[i] = newSequencer(s.file, &s.state, g.Focus)
+		sequences[i].fork = g.Fork
 	}
 
 	count := (g.Steps + unitSteps - 1) / unitSteps
@@ -67,7 +70,7 @@ func (p *Plan) Generate(g Generation) {
 		}
 		// Of every ten units, two may be on fresh pools and one on an aged one.
 		turn, subject := i%10, (i+i/len(g.Subjects))%len(g.Subjects)
-		u := unit{pool: -1, wild: true, traced: i < tracedUnits}
+		u := unit{pool: -1, wild: true, traced: i < tracedUnits && (g.Focus != generate.Probing || i < len(g.Subjects))}
 		fresh, aged := g.Fresh && turn%5 == 1, g.Aged && (turn == 8 || largestRings[i] != 0)
 		if !fresh && !aged {
 			u.pool = g.Subjects[subject].index
@@ -76,7 +79,7 @@ func (p *Plan) Generate(g Generation) {
 			rng := rand.New(rand.NewPCG(p.Seed, 1<<32+uint64(i)))
 			switch {
 			case fresh:
-				return runFresh(ctx, w, r, rng, g.Focus, steps)
+				return runFresh(ctx, w, r, rng, &g, steps)
 			case aged:
 				ring := cmp.Or(largestRings[i], uint16(1+rng.IntN(1<<rng.IntN(8))))
 				return runAged(ctx, w, r, rng, g.Focus, steps, g.Subjects[subject], ring)
@@ -108,16 +111,19 @@ func (p *Plan) favour(g Generation, sequences []*sequencer) {
 	}})
 }
 
-func runFresh(ctx context.Context, w *worker, r *result, rng *rand.Rand, focus generate.Focus, steps int) error {
+func runFresh(ctx context.Context, w *worker, r *result, rng *rand.Rand, g *Generation, steps int) error {
 	const perPool = 100
 	for ; steps > 0; steps -= perPool {
 		file := generate.Fresh(rng)
+		if g.Serve != nil {
+			file = g.Serve(file)
+		}
 		state, err := file.State(w.rig.Target.Pool().Profile)
 		if err != nil {
 			return err
 		}
 		// Short sequences try many starting prices.
-		if err := newSequencer(file, &state, focus).run(ctx, w, r, rng, min(steps, perPool), 1<<(1+rng.IntN(6)), false); err != nil {
+		if err := newSequencer(file, &state, g.Focus).run(ctx, w, r, rng, min(steps, perPool), 1<<(1+rng.IntN(6)), false); err != nil {
 			return err
 		}
 	}
@@ -134,77 +140,4 @@ func runAged(ctx context.Context, w *worker, r *result, rng *rand.Rand, focus ge
 		return err
 	}
 	return newSequencer(file, &state, focus).run(ctx, w, r, rng, steps, 0, true)
-}
-
-// sequencer runs random sequences, each from the start of one pool.
-type sequencer struct {
-	file      *fixtures.Pool
-	focus     generate.Focus
-	positions []reference.PositionKey
-	small     bool
-	favoured  reference.Kind
-}
-
-func newSequencer(file *fixtures.Pool, state *reference.Pool, focus generate.Focus) *sequencer {
-	s := &sequencer{file: file, focus: focus}
-	for position := range state.Positions() {
-		s.positions = append(s.positions, position.PositionKey)
-	}
-	records := len(s.positions) + int(state.State().ObservationCardinalityNext)
-	for range state.Ticks() {
-		records++
-	}
-	s.small = records <= smallPool
-	return s
-}
-
-// run runs steps ops, in sequences of the given length or, if that is 0, of various ones.
-func (s *sequencer) run(ctx context.Context, w *worker, r *result, rng *rand.Rand, steps, length int, auditLarge bool) error {
-	stand, err := w.standFor(ctx, s.file, r)
-	if stand == nil {
-		return err
-	}
-	stand.Tally = &r.tally
-	for goal := r.tally.Transitions + uint64(steps); r.tally.Transitions < goal; {
-		end := min(r.tally.Transitions+uint64(cmp.Or(length, 15<<rng.IntN(4))), goal)
-		stand.Push()
-		g := generate.New(rng, s.focus, s.positions)
-		g.Favour(s.favoured)
-		err := s.sequence(ctx, stand, r, g, end, s.small || auditLarge && end == goal)
-		if stand.Pop(); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// sequence runs ops until the unit has made end transitions, or one diverges.
-func (s *sequencer) sequence(ctx context.Context, stand *lockstep.Stand, r *result, g *generate.Generator, end uint64, audit bool) error {
-	r.sequences++
-	ops := r.ops[:0]
-	defer func() { r.ops = ops }()
-	scenario := func() *fixtures.Pool { return s.file.With(ops) }
-	for r.tally.Transitions < end {
-		ops = append(ops, g.Next(stand.Pool()))
-		d, err := stand.Step(&ops[len(ops)-1])
-		if err = cmp.Or(err, ctx.Err()); err != nil {
-			return fmt.Errorf("%s: %w", s.file.Source, err)
-		}
-		if d == nil {
-			continue
-		}
-		if r.fail(d, scenario, false); d.Costly || d.Blocks() && r.blocked >= maxBlocked {
-			return errEnough
-		} else if d.Blocks() {
-			return nil
-		}
-	}
-	if !audit {
-		return nil
-	}
-	d, err := stand.Audit()
-	if d != nil {
-		r.fail(d, scenario, true)
-	}
-	return err
 }

@@ -110,6 +110,9 @@ func (p *Plan) LeaveOut(phase, flag string) {
 	p.report.Owed.Allow(verdict.Phase, phase, flag+" leaves this out")
 }
 
+// Omit lists some of a phase that the user's code leaves no way to run.
+func (p *Plan) Omit(what, why string) { p.report.Owed.Allow(verdict.Phase, what, why) }
+
 // TurnToSimulator makes the phases that follow put their ops to the simulator too.
 func (p *Plan) TurnToSimulator() {
 	if p.judging = true; len(p.batches) > 0 {

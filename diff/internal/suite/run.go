@@ -1,6 +1,7 @@
 package suite
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,10 +11,12 @@ import (
 
 	"github.com/diffharness/diffharness/diff/internal/bounds"
 	"github.com/diffharness/diffharness/diff/internal/coverage"
+	"github.com/diffharness/diffharness/diff/internal/finding"
 	"github.com/diffharness/diffharness/diff/internal/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/report"
 	"github.com/diffharness/diffharness/diff/internal/verdict"
 	"github.com/diffharness/diffharness/evmharness"
+	"github.com/diffharness/diffharness/evmharness/node"
 	"github.com/diffharness/diffharness/internal/ordered"
 	"github.com/diffharness/diffharness/internal/version"
 )
@@ -69,9 +72,20 @@ func (o *Outcome) Record(d *lockstep.Divergence, failure func() *lockstep.Failur
 	o.groups.record(d, failure, simulated)
 }
 
-// Shows reports whether there was a divergence from a source.
-func (o *Outcome) Shows(source lockstep.Source) bool {
-	return slices.ContainsFunc(o.groups, func(g *group) bool { return g.Source == source })
+// RecordStart counts what was met while a pool was built.
+func (o *Outcome) RecordStart(stand *lockstep.Stand, simulated bool) {
+	for _, met := range stand.Met {
+		o.Record(met.Divergence, func() *lockstep.Failure { return met }, simulated)
+	}
+	o.Report.Count(&lockstep.Tally{Fork: stand.Allowed}, 0)
+}
+
+// Shows reports whether there was a divergence like one.
+func (o *Outcome) Shows(d *lockstep.Divergence) bool {
+	return slices.ContainsFunc(o.groups, func(g *group) bool {
+		// What the chain logged is saved as an expectation, whose topic names its file.
+		return g.Source == d.Source && g.Topic == d.Topic || g.Source == lockstep.Expectation && !finding.Shrinks(d)
+	})
 }
 
 // Failed reports whether anything diverged.
@@ -111,7 +125,7 @@ func (r *Runner) Run(ctx context.Context, p *Plan) (*Outcome, error) {
 		switch {
 		case ctx.Err() != nil:
 			return true // What the others had covered still counts.
-		case errors.Is(res.err, lockstep.ErrGuest), errors.Is(res.err, evmharness.ErrBackend):
+		case errors.Is(res.err, lockstep.ErrGuest), errors.Is(res.err, evmharness.ErrBackend), errors.Is(res.err, node.ErrNode):
 			o.Report.CutShort = res.err.Error()
 		case res.err != nil:
 			inputErr = res.err
@@ -146,7 +160,7 @@ func (r *Runner) begin(p *Plan) *report.Report {
 // Describe tells a report what the runner runs on.
 func (r *Runner) Describe(rep *report.Report) {
 	pool := r.Target.Pool()
-	rep.Contracts = &report.Contracts{Name: pool.Name, Profile: pool.Profile.String(), Hash: pool.Hash().Hex()}
+	rep.Contracts = &report.Contracts{Name: pool.Name, Profile: pool.Profile.String(), Hash: r.Target.Hash().Hex()}
 	if rep.Bounds = new(bounds.Stats); r.Simulator != nil {
 		rep.Simulator = new(*r.Simulator)
 	}
@@ -154,11 +168,14 @@ func (r *Runner) Describe(rep *report.Report) {
 	if names := r.Target.ReadsByGetter(); len(names) > 0 {
 		rep.Notes = append(rep.Notes, "Read through getters, since their storage layout could not be verified: "+strings.Join(names, ", ")+".")
 	}
-	if r.Lenient.Reasons {
-		rep.Owed.Allow(verdict.Ability, "revert reasons", "--ignore-revert-reasons leaves them uncompared")
+	if pool.Origin != nil {
+		rep.Notes = append(rep.Notes, pool.Origin.Notes...)
 	}
-	if r.Lenient.ExtraStorage {
-		rep.Owed.Allow(verdict.Ability, "the fork's own storage", "--allow-extra-storage lets it write where no getter was found to show it")
+	for _, name := range r.Lenient {
+		rep.Owed.Allow(verdict.Ability, name, "--allow accepts this difference")
+	}
+	if s := r.Target.Survey(); s.Foreign {
+		rep.Fork = cmp.Or(rep.Fork, report.NewFork(s))
 	}
 }
 
@@ -197,7 +214,9 @@ func (r *Runner) dismiss(workers []*worker, o *Outcome) {
 	if r.Cover && o.Report.CutShort == "" {
 		o.Coverage = workers[0].coverage
 		o.Report.Coverage = o.Coverage.Summarize(r.Target.Runtime())
-		o.Report.DropShardData()
+		if o.Report.DropShardData(); r.Shards == 0 && o.Report.Fork != nil {
+			o.Report.Fork.Unrun = r.Target.Unrun(o.Coverage.Ran)
+		}
 	}
 }
 

@@ -77,6 +77,10 @@ func (w *worker) standFor(ctx context.Context, file *fixtures.Pool, r *result) (
 		}
 		w.stand, w.file = stand, file
 	}
+	for _, met := range w.stand.Met {
+		r.fail(met.Divergence, func() *fixtures.Pool { return met.Scenario }, false)
+	}
+	r.tally.Fork.Merge(&w.stand.Allowed)
 	rig := w.rigFor(r)
 	w.stand.Guest = rig.Guest
 	w.stand.Engine.Trace(rig.Probe)
@@ -104,10 +108,14 @@ type group struct {
 type groups []*group
 
 func (all *groups) record(d *lockstep.Divergence, failure func() *lockstep.Failure, simulated bool) {
-	if known := all.find(d); known != nil {
-		known.count++
-	} else {
-		*all = append(*all, &group{Failure: failure(), count: 1, simulated: simulated})
+	for _, one := range d.All() {
+		if known := all.find(one); known != nil {
+			known.count++
+			continue
+		}
+		f := *failure()
+		f.Divergence = one
+		*all = append(*all, &group{Failure: &f, count: 1, simulated: simulated})
 	}
 }
 

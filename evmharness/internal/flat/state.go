@@ -35,6 +35,9 @@ type State struct {
 	preimages []Preimage
 
 	reads *[]Location
+
+	base  Base
+	loads int
 }
 
 // Location names a storage slot.
@@ -50,6 +53,8 @@ type account struct {
 	balance         uint256.Int
 	storage         map[common.Hash]*cell
 	warmIn, builtIn uint64
+	// based is set if its storage is to be read from the base.
+	based bool
 }
 
 func (a *account) empty() bool { return len(a.code.Bytes) == 0 && a.nonce == 0 && a.balance.IsZero() }
@@ -130,8 +135,17 @@ func (s *State) Pop() {
 	s.saved = s.saved[:last]
 }
 
-// Install gives an account code. Pop does not take it away.
-func (s *State) Install(address common.Address, code Code) { s.account(address).code = code }
+// Keep forgets the state last saved, and stays in the present one.
+func (s *State) Keep() { s.saved = s.saved[:len(s.saved)-1] }
+
+// Install gives an account code, and returns what it had.
+func (s *State) Install(address common.Address, code Code) Code {
+	a := s.account(address)
+	previous := a.code
+	s.onRevert(func() { a.code = previous })
+	a.code = code
+	return previous
+}
 
 // Logs returns the transaction's logs.
 func (s *State) Logs() []*types.Log { return s.logs }
@@ -157,10 +171,25 @@ func (s *State) Watch(reads *[]Location) { s.reads = reads }
 
 // Peek returns a slot's value without a trace.
 func (s *State) Peek(address common.Address, slot common.Hash) common.Hash {
-	if c := s.account(address).storage[slot]; c != nil {
+	a := s.account(address)
+	if c := a.storage[slot]; c != nil {
 		return c.value
 	}
+	if a.based {
+		return s.cell(address, slot).value
+	}
 	return common.Hash{}
+}
+
+// Storage returns the slots of an account that are not zero.
+func (s *State) Storage(address common.Address) map[common.Hash]common.Hash {
+	storage := map[common.Hash]common.Hash{}
+	for slot, c := range s.account(address).storage {
+		if c.value != (common.Hash{}) {
+			storage[slot] = c.value
+		}
+	}
+	return storage
 }
 
 // Alloc returns the accounts as a genesis allocation.
@@ -170,13 +199,7 @@ func (s *State) Alloc() types.GenesisAlloc {
 		if a.empty() {
 			continue
 		}
-		storage := make(map[common.Hash]common.Hash, len(a.storage))
-		for slot, c := range a.storage {
-			if c.value != (common.Hash{}) {
-				storage[slot] = c.value
-			}
-		}
-		alloc[address] = types.Account{Code: a.code.Bytes, Nonce: a.nonce, Storage: storage, Balance: a.balance.ToBig()}
+		alloc[address] = types.Account{Code: a.code.Bytes, Nonce: a.nonce, Storage: s.Storage(address), Balance: a.balance.ToBig()}
 	}
 	return alloc
 }
@@ -188,7 +211,9 @@ func (s *State) account(address common.Address) *account {
 	a := s.accounts[address]
 	if a == nil {
 		a = &account{address: address}
-		s.accounts[address] = a
+		if s.accounts[address] = a; s.base != nil {
+			s.loadAccount(a)
+		}
 	}
 	s.lastAccount = a
 	return a
@@ -206,7 +231,9 @@ func (s *State) cell(address common.Address, slot common.Hash) *cell {
 		}
 		c = &cell{owner: a, slot: slot}
 		a.storage[slot] = c
-		s.undo = append(s.undo, change{kind: cellMade, cell: c})
+		if !a.based || !s.loadCell(c) {
+			s.undo = append(s.undo, change{kind: cellMade, cell: c})
+		}
 	}
 	s.lastCell = c
 	return c

@@ -113,11 +113,7 @@ func (s *State) GetCodeHash(address common.Address) common.Hash {
 }
 
 func (s *State) SetCode(address common.Address, code []byte, _ tracing.CodeChangeReason) []byte {
-	a := s.account(address)
-	previous := a.code
-	s.onRevert(func() { a.code = previous })
-	a.code = NewCode(code)
-	return previous.Bytes
+	return s.Install(address, NewCode(code)).Bytes
 }
 
 func (s *State) GetNonce(address common.Address) uint64 { return s.account(address).nonce }
@@ -172,7 +168,10 @@ func (s *State) HasSelfDestructed(address common.Address) bool {
 const maxPreimages = 1 << 16
 
 func (s *State) AddPreimage(hash common.Hash, data []byte) {
-	if len(data) == 2*common.HashLength && len(s.preimages) < maxPreimages {
+	if len(s.preimages) == maxPreimages {
+		s.preimages = slices.Delete(s.preimages, 0, maxPreimages/2)
+	}
+	if len(data) == 2*common.HashLength {
 		s.preimages = append(s.preimages, Preimage{hash, [2]common.Hash{common.Hash(data), common.Hash(data[common.HashLength:])}})
 	}
 }

@@ -1,7 +1,9 @@
-package contracts
+// Package family tells from its code what kind of pool a contract is.
+package family
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 
 	"github.com/ethereum/go-ethereum/crypto"
@@ -22,22 +24,24 @@ var otherFamilies = []struct {
 	functions []string
 }{
 	{"an Algebra pool, which is another state machine (globalState, a dynamic fee)", []string{"globalState()"}},
-	{"a Slipstream pool, which is another state machine (staked liquidity, a dynamic fee)", []string{"stakedLiquidity()", "gauge()"}},
 	{"a KyberSwap Elastic pool, which is another state machine (reinvested fees)", []string{"getPoolState()", "getLiquidityState()"}},
 	{"Uniswap v4's pool manager, which is another state machine", []string{"unlock(bytes)", "extsload(bytes32)"}},
 	{"a v2 pair, not a v3 pool", []string{"getReserves()", "skim(address)"}},
 	{"a factory, not a pool: give the pool itself", []string{"createPool(address,address,uint24)", "feeAmountTickSpacing(uint24)"}},
 }
 
+// ErrNoPool marks code that is of no known family, as a proxy's is.
+var ErrNoPool = errors.New("this is not a v3 pool")
+
 // cloneCode starts the runtime code of an EIP-1167 minimal proxy.
 var cloneCode = []byte{0x36, 0x3d, 0x3d, 0x37, 0x3d, 0x3d, 0x3d, 0x36, 0x3d, 0x73}
 
-// identify tells a pool's family from the selectors and topics in its code.
+// Identify tells a pool's family from the selectors and topics in its code.
 // It goes by majority, so that a pool with one faulty constant is still
 // tested, and its fault found.
-func identify(code []byte) (reference.Profile, error) {
+func Identify(code []byte) (reference.Profile, error) {
 	if bytes.HasPrefix(code, cloneCode) {
-		return 0, fmt.Errorf("this is a clone (EIP-1167), as Slipstream's pools are; %s", supported)
+		return 0, fmt.Errorf("%w: it is a clone (EIP-1167); give the project, or its state with --state or --rpc", ErrNoPool)
 	}
 	for _, family := range otherFamilies {
 		if countHashes(code, 4, family.functions...) == len(family.functions) {
@@ -45,7 +49,7 @@ func identify(code []byte) (reference.Profile, error) {
 		}
 	}
 	if found := countHashes(code, 4, poolFunctions...); found < len(poolFunctions)*3/4 {
-		return 0, fmt.Errorf("this is not a v3 pool: its code has %d of %d functions such as slot0 and swap; %s", found, len(poolFunctions), supported)
+		return 0, fmt.Errorf("%w: its code has %d of %d functions such as slot0 and swap; %s", ErrNoPool, found, len(poolFunctions), supported)
 	}
 	pancake := countHashes(code, 4, "setFeeProtocol(uint32,uint32)") + countHashes(code, 32,
 		"SetFeeProtocol(uint32,uint32,uint32,uint32)",
