@@ -70,9 +70,9 @@ var (
 	enablerName   = regexp.MustCompile(`(?i)^(enable|add|set)\w*(fee|spacing|tier)\w*\((uint24,int24|int24,uint24)`)
 )
 
-// signatures returns the known ones, and those of the build that match a pattern.
-func (t *Target) signatures(known []string, pattern *regexp.Regexp) []string {
-	all := slices.Clone(known)
+// signatures returns those of the build that match a pattern or, if there are
+// none, the known ones. One that takes a price comes first: beside it, another only guesses one.
+func (t *Target) signatures(known []string, pattern *regexp.Regexp) (all []string) {
 	for _, a := range t.abis() {
 		for _, m := range machine.Methods(a) {
 			if pattern.MatchString(m.Sig) && strings.Count(m.Sig, "(") == 1 && !slices.Contains(all, m.Sig) {
@@ -80,6 +80,10 @@ func (t *Target) signatures(known []string, pattern *regexp.Regexp) []string {
 			}
 		}
 	}
+	if len(all) == 0 {
+		return known
+	}
+	slices.SortStableFunc(all, func(a, b string) int { return strings.Count(b, "uint160") - strings.Count(a, "uint160") })
 	return all
 }
 
