@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/diffharness/diffharness/contracts"
-	"github.com/diffharness/diffharness/diff/internal/aim"
-	"github.com/diffharness/diffharness/diff/internal/export"
+	"github.com/diffharness/diffharness/diff/internal/history/export"
+	"github.com/diffharness/diffharness/diff/internal/ops/aim"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/internal/testenv"

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/diffharness/diffharness/contracts"
-	"github.com/diffharness/diffharness/diff/internal/report"
-	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/run/suite"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )

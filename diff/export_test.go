@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/diffharness/diffharness/diff/internal/generate"
+	"github.com/diffharness/diffharness/diff/internal/ops/generate"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/internal/testenv"

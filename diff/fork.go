@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/diffharness/diffharness/diff/internal/generate"
-	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/ops/generate"
+	"github.com/diffharness/diffharness/diff/internal/run/suite"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/number"

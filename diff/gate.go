@@ -3,9 +3,9 @@ package diff
 import (
 	"context"
 
-	"github.com/diffharness/diffharness/diff/internal/generate"
-	"github.com/diffharness/diffharness/diff/internal/report"
-	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/ops/generate"
+	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/run/suite"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )

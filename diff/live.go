@@ -8,9 +8,9 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/diffharness/diffharness/contracts"
-	"github.com/diffharness/diffharness/diff/internal/replay"
-	"github.com/diffharness/diffharness/diff/internal/report"
-	"github.com/diffharness/diffharness/diff/internal/verdict"
+	"github.com/diffharness/diffharness/diff/internal/history/replay"
+	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/evmharness/node"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"

@@ -19,10 +19,10 @@ import (
 	"time"
 
 	"github.com/diffharness/diffharness/contracts"
-	"github.com/diffharness/diffharness/diff/internal/adapter"
-	"github.com/diffharness/diffharness/diff/internal/lockstep"
-	"github.com/diffharness/diffharness/diff/internal/report"
-	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/check/adapter"
+	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/run/suite"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/reference"
 )

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/diffharness/diffharness/diff/internal/adapter"
-	"github.com/diffharness/diffharness/diff/internal/finding"
-	"github.com/diffharness/diffharness/diff/internal/lockstep"
-	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/check/adapter"
+	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/result/finding"
+	"github.com/diffharness/diffharness/diff/internal/run/suite"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )

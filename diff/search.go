@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/diffharness/diffharness/diff/internal/explore"
-	"github.com/diffharness/diffharness/diff/internal/generate"
-	"github.com/diffharness/diffharness/diff/internal/report"
-	"github.com/diffharness/diffharness/diff/internal/suite"
+	"github.com/diffharness/diffharness/diff/internal/ops/explore"
+	"github.com/diffharness/diffharness/diff/internal/ops/generate"
+	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/run/suite"
 )
 
 // None leaves a phase out, as a Depth or as a number of Steps.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/diffharness/diffharness/diff/internal/adapter"
+	"github.com/diffharness/diffharness/diff/internal/check/adapter"
 	"github.com/diffharness/diffharness/reference"
 )
 

@@ -1,0 +1,146 @@
+package adapter
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/reference"
+)
+
+// DefaultTimeout is how long an adapter may take over one op.
+const DefaultTimeout = 5 * time.Second
+
+// Command is an adapter's command line, and what its processes have in common.
+type Command struct {
+	line     string
+	timeout  time.Duration
+	greeting greeting
+
+	// Once a breakdown has been seen to repeat, the verdict is settled, and
+	// shrinking meets it again and again. So it is no longer tried twice, and
+	// a hang is judged by the slowest answer seen.
+	settled atomic.Bool
+	slowest atomic.Int64
+}
+
+// Greet starts the adapter once, to learn what it declares.
+func Greet(ctx context.Context, line string, timeout time.Duration) (*Command, error) {
+	c := &Command{line: line, timeout: timeout}
+	p, g, err := c.launch(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p.stop()
+	c.greeting = g
+	return c, nil
+}
+
+// Declaration returns what the adapter declares.
+func (c *Command) Declaration() Declaration { return c.greeting.Declaration }
+
+func (c *Command) launch(ctx context.Context) (*process, greeting, error) {
+	p, err := start(ctx, c.line)
+	if err != nil {
+		return nil, greeting{}, fmt.Errorf("%w to start: %w", lockstep.ErrGuest, err)
+	}
+	// An interpreter may be slow to load its libraries.
+	timeout := 3 * c.timeout
+	var g greeting
+	line, err := p.exchange([]byte(hello), timeout)
+	if err == nil {
+		if g, err = parseGreeting(line); err == nil {
+			return p, g, nil
+		}
+	}
+	p.stop()
+	return nil, g, fmt.Errorf("%w to answer hello: %s\n%s", lockstep.ErrGuest, explain(p, err, timeout), p.lastWords())
+}
+
+// explain puts an error of a process that has been stopped in words.
+func explain(p *process, err error, timeout time.Duration) string {
+	switch {
+	case errors.Is(err, errHang):
+		return fmt.Sprintf("no reply within %v (is standard output flushed after each line?)", timeout.Round(time.Millisecond))
+	case errors.Is(err, errCrash):
+		return fmt.Sprintf("it ended (%v)", p.cmd.ProcessState)
+	}
+	return err.Error()
+}
+
+// Connect returns a simulator with a process of its own, which starts when it
+// is first needed and is killed when ctx ends.
+func (c *Command) Connect(ctx context.Context) Simulator { return &connection{Command: c, ctx: ctx} }
+
+type connection struct {
+	*Command
+	ctx     context.Context
+	process *process
+	encoder encoder
+	id      int
+}
+
+func (c *connection) Close() {
+	if c.process != nil {
+		c.process.stop()
+		c.process = nil
+	}
+}
+
+func (c *connection) Answer(pool *reference.Pool, op *reference.Op, inStep bool) (Answer, error) {
+	answer, err := c.ask(pool, op, inStep)
+	first, brokeDown := errors.AsType[*Breakdown](err)
+	if !brokeDown || c.settled.Load() {
+		return answer, err
+	}
+	_, err = c.ask(pool, op, false)
+	if again, ok := errors.AsType[*Breakdown](err); ok && again.What == first.What {
+		c.settled.Store(true)
+		return Answer{}, again
+	}
+	return Answer{}, fmt.Errorf("%w on %s: %s; a new process did not do so on the same input\n%s",
+		lockstep.ErrGuest, fixtures.Describe(op), first.Message, first.Detail)
+}
+
+func (c *connection) ask(pool *reference.Pool, op *reference.Op, inStep bool) (Answer, error) {
+	if c.process == nil {
+		p, g, err := c.launch(c.ctx)
+		if err != nil {
+			return Answer{}, err
+		}
+		c.process, c.encoder, inStep = p, encoder{}, false
+		if !slices.Equal(g.Supports, c.greeting.Supports) || !slices.Equal(g.Returns, c.greeting.Returns) {
+			return Answer{}, fmt.Errorf("%w: its processes declare different things", lockstep.ErrGuest)
+		}
+	}
+	timeout := c.timeout
+	if c.settled.Load() {
+		timeout = min(timeout, 200*time.Millisecond+10*time.Duration(c.slowest.Load()))
+	}
+
+	c.id++
+	p, request, began := c.process, c.encoder.request(c.id, &c.greeting, pool, op, inStep), time.Now()
+	line, err := p.exchange(request, timeout)
+	if err == nil {
+		if took := int64(time.Since(began)); took > c.slowest.Load() {
+			c.slowest.Store(took)
+		}
+		var answer Answer
+		if answer, err = parseAnswer(line, c.id, c.greeting.Returns); err == nil {
+			return answer, nil
+		}
+	}
+	c.Close()
+	switch {
+	case c.ctx.Err() != nil:
+		return Answer{}, c.ctx.Err()
+	case errors.Is(err, errHang), errors.Is(err, errCrash):
+		return Answer{}, &Breakdown{err.Error(), explain(p, err, c.timeout), p.lastWords(), true}
+	}
+	return Answer{}, fmt.Errorf("%w on %s: %w\n%s", lockstep.ErrGuest, fixtures.Describe(op), err, p.lastWords())
+}

@@ -1,0 +1,63 @@
+package report
+
+import (
+	"fmt"
+
+	"github.com/diffharness/diffharness/diff/internal/result/verdict"
+	"github.com/diffharness/diffharness/internal/number"
+)
+
+// Conclude settles the duties that the report's counters answer for, and sets
+// the verdict. The summary of a pass is the one given.
+func (r *Report) Conclude(passed string) {
+	if r.CutShort != "" {
+		r.Owed.Miss(verdict.Run, "the rest of the run", r.CutShort)
+	}
+	if r.Contracts != nil {
+		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the bytecode", Need: 1, Done: r.Transitions, Reason: "no op was run, so nothing was compared"})
+	}
+	if r.Fork != nil {
+		r.Fork.settle(&r.Owed, r.Shard != nil)
+	}
+	if r.Simulator != nil {
+		r.Simulator.settle(&r.Owed, r.Shard != nil)
+	}
+	switch r.Verdict, r.Summary = r.Owed.Decide(len(r.Findings)); r.Verdict {
+	case verdict.Pass:
+		r.Summary = passed
+	case verdict.Fail:
+		r.Summary = r.failure()
+	}
+}
+
+func (r *Report) failure() string {
+	summary := number.Plural(len(r.Findings), "finding")
+	switch differences := len(r.Findings) - r.faults(); {
+	case r.faults() == 0:
+		return summary + ", and no fault: each is a difference that --allow can accept"
+	case differences > 0:
+		summary += fmt.Sprintf(", of which --allow can accept %d", differences)
+	}
+	if shortest := r.Findings[0].Length; shortest > 0 && r.Replay == nil {
+		summary += "; the shortest takes " + number.Plural(shortest, "op")
+	}
+	return summary
+}
+
+// Agreement is the summary of a lockstep run that passes.
+func (r *Report) Agreement() string {
+	if r.Simulator != nil {
+		return r.Simulator.agreement()
+	}
+	if r.Mutation != nil {
+		return r.score()
+	}
+	if r.Replay != nil {
+		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
+	}
+	summary := fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+	if r.Fork != nil && len(r.Fork.Allowed) > 0 {
+		summary += ", but for " + number.Plural(len(r.Fork.Allowed), "allowed difference")
+	}
+	return summary
+}

@@ -1,0 +1,142 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/result/verdict"
+	"github.com/diffharness/diffharness/internal/number"
+)
+
+// Simulator is a user's simulator, and how it fared.
+type Simulator struct {
+	Name        string   `json:"name"`
+	Supports    []string `json:"supports"`
+	Returns     []string `json:"returns"`
+	NotCompared []string `json:"notCompared"`
+	Tolerance   string   `json:"tolerance,omitempty"`
+	// Undeclared is set for a Go value, which is offered all swaps and declines what it cannot do.
+	Undeclared bool `json:"undeclared,omitempty"`
+	lockstep.GuestStats
+}
+
+// Abilities is all that a simulator can declare that it supports.
+var Abilities = []string{
+	"exactInput", "exactOutput", "priceLimit", "reverts", "mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol",
+	"increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside",
+}
+
+// listNotCompared names what was not declared, and the main fields that were never compared.
+func (s *Simulator) listNotCompared() {
+	s.NotCompared = slices.DeleteFunc(slices.Clone(Abilities), func(ability string) bool { return slices.Contains(s.Supports, ability) })
+	for _, field := range []struct {
+		name string
+		by   []string
+	}{
+		{"the input used by a partial fill", []string{"amountIn", "amount0"}}, {"the output", []string{"quote", "amountOut", "amount0"}},
+		{"sqrtPriceX96", nil}, {"tick", nil}, {"liquidity", nil}, {"fee growth", []string{"feeGrowthGlobal0X128"}},
+	} {
+		if !slices.ContainsFunc(append(field.by, field.name), func(name string) bool { return s.Fields[name] > 0 }) {
+			s.NotCompared = append(s.NotCompared, field.name)
+		}
+	}
+}
+
+// enough is how many ops an ability must be compared on. In a run that offers
+// it few, a tenth of those will do.
+const enough = 20
+
+func needed(t lockstep.Trial) uint64 { return min(enough, (t.Offered+9)/10) }
+
+// withoutAmounts are the abilities of which a tolerance leaves nothing to compare.
+var withoutAmounts = []string{"flash", "setFeeProtocol", "increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside"}
+
+// settle lists the simulator, and each ability that it declares, with how far they were compared.
+func (s *Simulator) settle(owed *verdict.Ledger, isShard bool) {
+	s.listNotCompared()
+	if isShard && s.Compared+s.declined() == 0 {
+		owed.Allow(verdict.Subject, "the simulator", "this shard has no op for it")
+	} else {
+		owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the simulator", Need: 1, Done: s.Compared, Reason: "it answered no op, so nothing of it was compared"})
+	}
+	if s.Abilities == nil && s.Compared > 0 {
+		return // The report is from before abilities were counted.
+	}
+	swaps := []string{"exactInput", "exactOutput"}
+	quotes := slices.ContainsFunc(swaps, func(ability string) bool {
+		return s.Abilities[ability].Compared >= max(needed(s.Abilities[ability]), 1)
+	})
+	for _, ability := range s.Supports {
+		trial := s.Abilities[ability]
+		d := verdict.Duty{Kind: verdict.Ability, Name: "the simulator's " + ability, Status: verdict.Allowed, Need: needed(trial), Done: trial.Compared}
+		shortfall := fmt.Sprintf("it was compared on %s of the %s offered", number.Count(trial.Compared), number.Plural(trial.Offered, "op"))
+		switch {
+		case ability == "priceLimit" && !slices.ContainsFunc(swaps, func(swap string) bool { return slices.Contains(s.Supports, swap) }):
+			d.Status, d.Need, d.Reason = verdict.NotChecked, 1, "it is declared without exactInput or exactOutput"
+		case trial.Offered > 0 && d.Done >= d.Need:
+			d.Status = verdict.Checked
+		case isShard:
+			d.Reason = "that is judged when the shards are merged"
+		case trial.Offered == 0:
+			d.Reason = "none of the ops that were asked for shows it"
+		case s.Tolerance != "" && slices.Contains(withoutAmounts, ability):
+			d.Reason = "--tolerance compares amounts alone"
+		case s.Undeclared && quotes:
+			d.Reason = shortfall + "; a Go simulator need not take every kind of swap"
+		default:
+			d.Status, d.Reason = verdict.NotChecked, fmt.Sprintf("%s, and %d are needed: answer more, return a field that they have, or do not declare it", shortfall, d.Need)
+		}
+		owed.Put(d)
+	}
+}
+
+func (s *Simulator) declined() (ops uint64) {
+	for _, n := range s.Declined {
+		ops += n
+	}
+	return ops
+}
+
+// agreement is the summary of a pass.
+func (s *Simulator) agreement() string {
+	summary := "the simulator agrees with the bytecode to the wei on " + number.Plural(s.Compared, "op")
+	if s.Inexact > 0 {
+		summary = fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
+	}
+	if n := s.declined(); n > 0 {
+		summary += fmt.Sprintf("; it declined %s more, %.3g%% of those offered", number.Count(n), 100*float64(n)/float64(n+s.Compared))
+	}
+	return summary
+}
+
+func (r *Report) simulator() (t Table) {
+	s := r.Simulator
+	if s == nil {
+		return t
+	}
+	t.Title = "Simulator: " + s.Name
+	t.Add("compared", number.Plural(s.Compared, "op")+" on "+cmp.Or(strings.Join(slices.Sorted(maps.Keys(s.Fields)), ", "), "no field"))
+	for _, ability := range s.Supports {
+		if trial := s.Abilities[ability]; trial.Compared > 0 {
+			t.Add("", fmt.Sprintf("%s: %s of %s", ability, number.Count(trial.Compared), number.Count(trial.Offered)))
+		}
+	}
+	if len(s.NotCompared) > 0 {
+		t.Add("not compared", strings.Join(s.NotCompared, ", "))
+	}
+	for _, reason := range slices.Sorted(maps.Keys(s.Declined)) {
+		t.Add("declined", number.Plural(s.Declined[reason], "op")+": "+reason)
+	}
+	if s.Tolerance != "" {
+		t.Add("tolerance", fmt.Sprintf("%s; %s inexact within it", s.Tolerance, number.Plural(s.Inexact, "answer")))
+	}
+	if s.WorstWei > 0 {
+		t.Add("worst error", fmt.Sprintf("%.6g wei; as a share of the amount, %.4g basis points", s.WorstWei, s.WorstBasisPoints))
+		t.Add("overquotes", number.Plural(s.Overquotes, "answer")+" promised the trader more than the pool gives")
+	}
+	return t
+}
