@@ -24,7 +24,7 @@ func TestAShardWithoutAVerdictLeavesTheWholeWithout(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	stored, err := os.ReadFile("../../../cmd/diffharness/testdata/v1-shard-1.json")
+	stored, err := os.ReadFile("../../../../cmd/diffharness/testdata/v1-shard-1.json")
 	require.NoError(f, err)
 	f.Add(stored)
 	f.Add([]byte(`{"version":1,"verdict":"pass","shard":{"index":1,"count":1},"pools":[{"curve":[{},{}]}],"bounds":{"steps":1}}`))
