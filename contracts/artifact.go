@@ -91,7 +91,9 @@ func findPool(b *build.Build) (*build.Contract, error) {
 		})
 	}
 	for _, unlikely := range []func(*build.Contract) bool{
-		func(c *build.Contract) bool { return !hasFunctions(c, "slot0", "swap", "burn") }, (*build.Contract).Auxiliary, (*build.Contract).Dependency, holdsAnother,
+		func(c *build.Contract) bool {
+			return !hasFunctions(c, "slot0", "swap", "burn") && !hasFunctions(c, "unlock", "swap")
+		}, (*build.Contract).Auxiliary, (*build.Contract).Dependency, holdsAnother,
 	} {
 		if rest := slices.DeleteFunc(slices.Clone(pools), unlikely); len(rest) > 0 {
 			pools = rest

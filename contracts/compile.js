@@ -1,4 +1,4 @@
-// Compiles Account.sol to Account.hex with the solc that .ci/package.json pins.
+// Compiles the harness's own contracts to hex files, with the solc that .ci/package.json pins.
 'use strict';
 const fs = require('node:fs');
 const path = require('node:path');
@@ -6,15 +6,16 @@ const solc = require(path.join(__dirname, '..', '.ci', 'node_modules', 'solc'));
 
 /** @typedef {{severity: string, formattedMessage: string}} Diagnostic */
 
+const files = ['Account.sol', '../internal/party/Coin.sol', '../internal/party/Party.sol'].map((file) => path.join(__dirname, file));
 const input = {
   language: 'Solidity',
-  sources: { 'Account.sol': { content: fs.readFileSync(path.join(__dirname, 'Account.sol'), 'utf8') } },
+  sources: Object.fromEntries(files.map((file) => [path.basename(file), { content: fs.readFileSync(file, 'utf8') }])),
   settings: {
     optimizer: { enabled: true, runs: 1000000 },
     viaIR: true,
     metadata: { appendCBOR: false },
     evmVersion: 'cancun',
-    outputSelection: { '*': { Account: ['evm.deployedBytecode.object'] } },
+    outputSelection: { '*': { '*': ['evm.deployedBytecode.object'] } },
   },
 };
 const output = JSON.parse(solc.compile(JSON.stringify(input)));
@@ -24,5 +25,7 @@ if (errors.length > 0) {
   console.error(errors.map((e) => e.formattedMessage).join('\n'));
   process.exit(1);
 }
-const code = output.contracts['Account.sol'].Account.evm.deployedBytecode.object;
-fs.writeFileSync(path.join(__dirname, 'Account.hex'), code + '\n');
+for (const file of files) {
+  const contract = output.contracts[path.basename(file)][path.basename(file, '.sol')];
+  fs.writeFileSync(file.replace(/sol$/, 'hex'), contract.evm.deployedBytecode.object + '\n');
+}

@@ -21,6 +21,7 @@ type pin struct {
 var (
 	uniswapV3 = npmPackage{"@uniswap/v3-core", "1.0.1"}
 	pancakeV3 = npmPackage{"@pancakeswap/v3-core", "1.0.2"}
+	uniswapV4 = npmPackage{"@uniswap/v4-core", "1.0.2"}
 	uniswapV2 = npmPackage{"@uniswap/v2-core", "1.0.1"}
 
 	uniswapPool = pin{uniswapV3, "artifacts/contracts/UniswapV3Pool.sol/UniswapV3Pool.json",
@@ -29,6 +30,8 @@ var (
 		"0xa9cb11ffa1b1bf9a9a2b70b66f6a22db3e8328b37ec44e6ce602749081efdb6d"}
 	pancakePool = pin{pancakeV3, "artifacts/contracts/PancakeV3Pool.sol/PancakeV3Pool.json",
 		"0x6ce8eb472fa82df5469c6ab6d485f17c3ad13c8cd7af59b3d4a8026c5ce0f7e2"}
+	uniswapManager = pin{uniswapV4, "out/PoolManager.sol/PoolManager.json",
+		"0x2aa0ab6866fc2e2b2a0a9128e66982a049eb04516c012690426ab110f92966f8"}
 	uniswapPair = pin{uniswapV2, "build/UniswapV2Pair.json",
 		"0x96e8ac4277198ff8b6f785478aa9a39f403cb768dd02cbee326c3e7da348845f"}
 )
@@ -58,14 +61,14 @@ func (s Store) Folder() string {
 	return filepath.Join(base, "diffharness")
 }
 
-// Pool returns the canonical pool of a family.
+// Pool returns the canonical pool of a family, or for v4 its manager.
 func (s Store) Pool(ctx context.Context, profile reference.Profile) (*Pool, error) {
-	if profile == reference.PancakeSwap {
-		creation, err := s.code(ctx, pancakePool)
+	if alone, ok := map[reference.Profile]pin{reference.PancakeSwap: pancakePool, reference.UniswapV4: uniswapManager}[profile]; ok {
+		creation, err := s.code(ctx, alone)
 		if err != nil {
 			return nil, err
 		}
-		return &Pool{Name: pancakeV3.String(), Profile: profile, Creation: creation}, nil
+		return &Pool{Name: alone.npmPackage.String(), Profile: profile, Creation: creation}, nil
 	}
 	creation, err := s.code(ctx, uniswapPool)
 	if err != nil {
@@ -81,7 +84,7 @@ func (s Store) Pool(ctx context.Context, profile reference.Profile) (*Pool, erro
 // Pinned reports whether the pool's code is one of the canonical ones.
 func (p *Pool) Pinned() bool {
 	hash := p.Hash().Hex()
-	return hash == uniswapPool.keccak || hash == pancakePool.keccak
+	return hash == uniswapPool.keccak || hash == pancakePool.keccak || hash == uniswapManager.keccak
 }
 
 // Pair returns the creation code of Uniswap v2's pair.

@@ -19,7 +19,7 @@ import (
 
 // family returns the family whose canonical pool Contracts names, unless it names a file.
 func (o *Options) family(fallback reference.Profile) (reference.Profile, bool) {
-	named, isName := map[string]reference.Profile{"": fallback, "uniswap": reference.Uniswap, "pancakeswap": reference.PancakeSwap}[o.Contracts]
+	named, isName := map[string]reference.Profile{"": fallback, "uniswap": reference.Uniswap, "pancakeswap": reference.PancakeSwap, "uniswap-v4": reference.UniswapV4}[o.Contracts]
 	info, err := os.Stat(o.Contracts)
 	return named, isName && (err != nil || info.IsDir())
 }

@@ -71,6 +71,9 @@ const probeShare = 24
 // and, for a fork, the functions and the constants of its own.
 func (t *tiers) probe(plan *suite.Plan, random suite.Generation) {
 	s := t.target.Survey()
+	if s.Profile == reference.UniswapV4 {
+		return
+	}
 	var fork generate.Fork
 	if s.Foreign {
 		fork = generate.Study(s)
@@ -92,6 +95,9 @@ func (t *tiers) probe(plan *suite.Plan, random suite.Generation) {
 // pool without a protocol fee; a fork is held against the reference alone.
 func cases(target *evmharness.Target) []*fixtures.Pool {
 	all, s := fixtures.Cases(), target.Survey()
+	if s.Profile == reference.UniswapV4 {
+		return fixtures.CasesV4()
+	}
 	for i, c := range all {
 		if s.Foreign {
 			all[i] = c.With(c.Ops())

@@ -46,7 +46,7 @@ func (s Suite) plan(r *suite.Runner, o *Options, probe bool) (*suite.Plan, error
 	plan := suite.NewPlan("gate", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
 	tiers := newTiers(r.Target)
 	var subjects []*suite.Subject
-	for _, pool := range fixtures.Builtin() {
+	for _, pool := range generate.Pools(plan.Profile) {
 		subject, err := plan.Add(tiers.fit(pool))
 		if err != nil {
 			return nil, err

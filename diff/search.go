@@ -63,7 +63,9 @@ func (b budget) stages(r *suite.Runner, plan *suite.Plan, add func(stage) error)
 	return add(stage{slowed, r.Simulator})
 }
 
-func checksBytecode(r *suite.Runner) bool { return r.Simulator == nil || r.Target.Survey().Foreign }
+func checksBytecode(r *suite.Runner) bool {
+	return r.Simulator == nil || r.Target.Survey().Foreign || !r.Target.Pool().Pinned()
+}
 
 // apply checks the search, and tells the runner its part of it.
 func (s Search) apply(r *suite.Runner) error {

@@ -21,9 +21,28 @@ const epoch = 1 << 33
 // An op's gas is several times what the canonical pool needs for its work.
 const baseGas, stepGas, writeGas = 4_000_000, 60_000, 400_000
 
+func gasFor(work machine.Work) uint64 {
+	return uint64(baseGas + stepGas*work.Steps + writeGas*work.Writes)
+}
+
+// deployment is what differs between families in speaking to a pool.
+type deployment interface {
+	// send runs an op other than Advance.
+	send(op *reference.Op, work machine.Work, out *machine.Outcome) error
+	// read and ask are for the engine's Read and Query.
+	read(key machine.Key) (machine.Record, error)
+	ask(key machine.Key) (machine.Record, error)
+	// load writes a state of the reference to storage.
+	load(p *reference.Pool) error
+	// shownBy returns the call of a getter whose answer a write has changed, or "".
+	shownBy(w *write) string
+}
+
 // Engine is one deployed pool. It is not safe for concurrent use.
 type Engine struct {
 	*world
+	// family is the engine itself for a v3 pool.
+	family   deployment
 	executor executor
 	chain    chain
 
@@ -53,7 +72,7 @@ var _ machine.Machine = (*Engine)(nil)
 // must Close it.
 func (t *Target) Open(start *reference.Pool) (*Engine, error) {
 	config, state := start.Config(), start.State()
-	if s := &t.survey; t.pool.Runtime != nil && (config.Fee != s.Fee && t.base == nil || config.TickSpacing != s.TickSpacing) {
+	if s := &t.survey; t.pool.Runtime != nil && s.Profile != reference.UniswapV4 && (config.Fee != s.Fee && t.base == nil || config.TickSpacing != s.TickSpacing) {
 		return nil, fmt.Errorf("%w: %s is deployed code, which only serves fee %v and tick spacing %v", ErrTier, t.pool.Name, s.Fee, s.TickSpacing)
 	}
 	w, err := t.deploy(config)
@@ -65,8 +84,11 @@ func (t *Target) Open(start *reference.Pool) (*Engine, error) {
 		world: w, executor: w.direct, chain: chain{mirror: w.state, twin: w.direct}, time: epoch + uint64(state.Time),
 		poolBalance: balanceSlot(w.pool), located: map[machine.Key][]flat.Location{}, private: map[flat.Location]uint32{},
 	}
+	if e.family = e; config.Profile == reference.UniswapV4 {
+		e.family = newManager(e, config)
+	}
 	if e.setTime(e.time); state.Initialized() {
-		if err := e.load(start); err != nil {
+		if err := e.family.load(start); err != nil {
 			return nil, err
 		}
 	}
@@ -129,9 +151,9 @@ func (e *Engine) Apply(op *reference.Op, work machine.Work, out *machine.Outcome
 	case e.unborn():
 		out.Status = machine.Reverted
 	default:
-		err = e.send(op, work, out)
+		err = e.family.send(op, work, out)
 	}
-	if op.Kind == reference.Initialize && op.FeeProtocol != [2]uint32{} && err == nil && out.Status == machine.Returned {
+	if op.Kind == reference.Initialize && op.FeeProtocol != [2]uint32{} && !op.ForV4 && err == nil && out.Status == machine.Returned {
 		err = e.setShares(op.FeeProtocol)
 	}
 	return cmp.Or(e.target.base.failure(), err)
@@ -163,7 +185,7 @@ func (e *Engine) send(op *reference.Op, work machine.Work, out *machine.Outcome)
 	}
 	out.Reply, out.Gas = r.Reply, r.gas
 	e.readLogs(op, r.logs, out)
-	e.readChanges(out)
+	e.readChanges(e.tokens[:], out)
 	if tokensFail {
 		return e.setFault(reference.NoFault)
 	}
@@ -222,7 +244,7 @@ func (e *Engine) transaction(op *reference.Op, work machine.Work, pool common.Ad
 		e.plan = e.Survey().AppendPlan(e.plan, op, e.tokens)
 	}
 	e.inner = e.Survey().AppendCall(e.inner[:0], op, e.plan)
-	tx := transaction{to: pool, data: e.inner, time: e.time, gas: uint64(baseGas + stepGas*work.Steps + writeGas*work.Writes), setting: op.Setting}
+	tx := transaction{to: pool, data: e.inner, time: e.time, gas: gasFor(work), setting: op.Setting}
 	if op.Setting != nil && op.Setting.Gas != 0 {
 		tx.gas = op.Setting.Gas
 	}
@@ -248,11 +270,7 @@ func (e *Engine) readLogs(op *reference.Op, logs []*types.Log, out *machine.Outc
 	for _, log := range logs {
 		switch {
 		case log.Address == e.pool:
-			first := len(e.topics)
-			for _, topic := range log.Topics {
-				e.topics = append(e.topics, machine.WordAt(topic[:], 0))
-			}
-			out.Logs = append(out.Logs, machine.Log{Topics: e.topics[first:], Data: log.Data})
+			e.noteLog(log, out)
 		case log.Address != common.Address(op.Sender):
 		case len(log.Topics) == 0:
 			out.Callbacks = append(out.Callbacks, e.readCallback(log.Data))
@@ -262,6 +280,14 @@ func (e *Engine) readLogs(op *reference.Op, logs []*types.Log, out *machine.Outc
 			out.Reentry = &machine.Reply{Status: machine.Returned, Output: log.Data}
 		}
 	}
+}
+
+func (e *Engine) noteLog(log *types.Log, out *machine.Outcome) {
+	first := len(e.topics)
+	for _, topic := range log.Topics {
+		e.topics = append(e.topics, machine.WordAt(topic[:], 0))
+	}
+	out.Logs = append(out.Logs, machine.Log{Topics: e.topics[first:], Data: log.Data})
 }
 
 func (e *Engine) readCallback(call []byte) machine.Callback {
@@ -277,15 +303,11 @@ func (e *Engine) readCallback(call []byte) machine.Callback {
 }
 
 // readChanges sorts the tokens' writes, which are transfers, from the rest.
-func (e *Engine) readChanges(out *machine.Outcome) {
+func (e *Engine) readChanges(tokens []reference.Address, out *machine.Outcome) {
 	e.changes = e.state.AppendChanges(e.changes[:0])
 	for _, c := range e.changes {
-		transfer := machine.Transfer{Pool: c.Slot == e.poolBalance}
-		switch reference.Address(c.Address) {
-		case e.tokens[0]:
-		case e.tokens[1]:
-			transfer.Token = 1
-		default:
+		transfer := machine.Transfer{Token: slices.Index(tokens, reference.Address(c.Address)), Pool: c.Slot == e.poolBalance}
+		if transfer.Token < 0 {
 			if c.Address == e.pool { // What others write follows from a call that is seen.
 				e.noteWrite(c)
 			}

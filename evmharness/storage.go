@@ -44,7 +44,9 @@ func (e *Engine) locate(key machine.Key) (*shape, []flat.Location) {
 
 // Read returns a record from storage where its layout is known, and from its
 // getter otherwise.
-func (e *Engine) Read(key machine.Key) (machine.Record, error) {
+func (e *Engine) Read(key machine.Key) (machine.Record, error) { return e.family.read(key) }
+
+func (e *Engine) read(key machine.Key) (machine.Record, error) {
 	if key.Getter == machine.Balances {
 		var r machine.Record
 		for i, token := range e.tokens {
@@ -71,7 +73,9 @@ func (e *Engine) Read(key machine.Key) (machine.Record, error) {
 }
 
 // Query returns a record from its getter.
-func (e *Engine) Query(key machine.Key) (machine.Record, error) {
+func (e *Engine) Query(key machine.Key) (machine.Record, error) { return e.family.ask(key) }
+
+func (e *Engine) ask(key machine.Key) (machine.Record, error) {
 	if key.Getter == machine.Balances || e.unborn() {
 		return e.Read(key)
 	}

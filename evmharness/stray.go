@@ -63,7 +63,7 @@ func (e *Engine) Stray() (stray machine.Write, found bool) {
 		if w.unread == 0 {
 			continue
 		}
-		if call := e.shownBy(w); call != "" || !found {
+		if call := e.family.shownBy(w); call != "" || !found {
 			stray, found = w.plain(), true
 			if stray.ShownBy = call; call != "" {
 				break

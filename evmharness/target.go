@@ -19,6 +19,7 @@ import (
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/build"
 	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // Target is a pool's code, with what was learnt about it. It is safe for concurrent use.
@@ -50,8 +51,10 @@ func NewTarget(pool *contracts.Pool) (*Target, error) {
 		standIns: map[common.Address]flat.Code{}, hash: pool.Hash(),
 		survey: machine.Survey{Fee: 3000, TickSpacing: 60, Owner: fixtures.Admin, Foreign: !pool.Pinned() || pool.Origin != nil},
 	}
-	err := t.settle()
-	if err == nil {
+	var err error
+	if pool.Profile == reference.UniswapV4 {
+		err = t.surveyManager()
+	} else if err = t.settle(); err == nil {
 		err = t.explore()
 	}
 	if err = cmp.Or(t.base.failure(), err); err != nil {
@@ -104,7 +107,7 @@ func (t *Target) Runtime() []byte { return t.runtime.Bytes }
 // verified. The lockstep calls them instead, which is slower but no weaker.
 func (t *Target) ReadsByGetter() (names []string) {
 	for getter, shape := range t.layout {
-		if shape == nil {
+		if shape == nil && t.pool.Profile != reference.UniswapV4 {
 			names = append(names, machine.Getter(getter).String())
 		}
 	}

@@ -26,7 +26,7 @@ type world struct {
 
 // The addresses are arbitrary, but fixed so that runs repeat.
 var (
-	defaultTokens  = [2]reference.Address{{0: 0x70, 19: 0x70}, {0: 0x71, 19: 0x71}}
+	defaultTokens  = [2]reference.Address(machine.Currencies[:2])
 	defaultFactory = common.Address{0: 0xfa, 19: 0xc7}
 	defaultPool    = common.Address{0: 0x90, 19: 0x01}
 
@@ -65,6 +65,8 @@ func (t *Target) deploy(config reference.Config) (*world, error) {
 
 func (w *world) deploy(config reference.Config) error {
 	switch t := w.target; {
+	case t.pool.Profile == reference.UniswapV4:
+		return w.deployManager()
 	case t.maker != nil:
 		return t.maker.make(w, tier{config.Fee, config.TickSpacing})
 	case t.pool.Runtime != nil:

@@ -11,7 +11,8 @@ import (
 // Kind tells which of the pool's functions an [Op] calls.
 type Kind uint8
 
-// The kinds of op. All but the last three are the contract's functions.
+// The kinds of op. Up to Advance they are the functions of a v3 pool. A v4 pool
+// takes Initialize, Swap, and those from ModifyLiquidity on.
 const (
 	Initialize Kind = iota + 1
 	Mint
@@ -31,6 +32,23 @@ const (
 	// Call is a call of a function that Uniswap's pool does not have. A fork may
 	// accept it, but it must leave all that the reference knows as it is.
 	Call
+
+	ModifyLiquidity
+	Donate
+	SetProtocolFee
+	CollectProtocolFees
+	UpdateDynamicLPFee
+	// Unlock runs several actions in one unlock of the manager.
+	Unlock
+	Take
+	Sync
+	// Pay sends tokens to the manager, as a caller does between Sync and Settle.
+	Pay
+	Settle
+	Clear
+	// MintClaim and BurnClaim are the manager's mint and burn, of ERC-6909 claims.
+	MintClaim
+	BurnClaim
 )
 
 var kindNames = [...]string{
@@ -39,11 +57,14 @@ var kindNames = [...]string{
 	IncreaseObservationCardinalityNext: "increaseObservationCardinalityNext",
 	Observe:                            "observe", SnapshotCumulativesInside: "snapshotCumulativesInside",
 	Advance: "advance", Malformed: "malformed", Call: "call",
+	ModifyLiquidity: "modifyLiquidity", Donate: "donate", SetProtocolFee: "setProtocolFee", CollectProtocolFees: "collectProtocolFees",
+	UpdateDynamicLPFee: "updateDynamicLPFee", Unlock: "unlock", Take: "take", Sync: "sync", Pay: "pay", Settle: "settle", Clear: "clear",
+	MintClaim: "mint", BurnClaim: "burn",
 }
 
 // String returns the contract's name for the function.
 func (k Kind) String() string {
-	if k < Initialize || k > Call {
+	if k < Initialize || k > BurnClaim {
 		return fmt.Sprintf("Kind(%d)", uint8(k))
 	}
 	return kindNames[k]
@@ -91,6 +112,7 @@ type Op struct {
 	Conduct
 	// Setting is nil for the usual one.
 	Setting *Setting
+	V4
 }
 
 // Range is the ticks [TickLower, TickUpper).
@@ -175,7 +197,7 @@ func (op *Op) validate(profile Profile) error {
 	var cause string
 	switch {
 	case op.Kind < Initialize || op.Kind > Call:
-		cause = "the kind is unknown"
+		cause = "a v3 pool has no such function"
 	case min(op.TickLower, op.TickUpper) < -int24 || max(op.TickLower, op.TickUpper) >= int24:
 		cause = "a tick does not fit in int24"
 	case op.Liquidity.BitLen() > 128:

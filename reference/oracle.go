@@ -74,6 +74,9 @@ func (p *Pool) age(o *Observation) uint32 { return p.state.Time - o.Seconds }
 // record writes the present into the ring, at most once a second. The ring
 // takes up its reserved slots when it comes to its end.
 func (p *Pool) record(now Cumulatives) {
+	if p.config.Profile == UniswapV4 {
+		return
+	}
 	s := &p.state
 	if p.recent(0).Seconds == s.Time {
 		return
@@ -87,6 +90,9 @@ func (p *Pool) record(now Cumulatives) {
 
 // cumulativesAgo returns the integrals at a moment within OracleAge.
 func (p *Pool) cumulativesAgo(ago uint32) Cumulatives {
+	if p.config.Profile == UniswapV4 { // It has no oracle.
+		return Cumulatives{}
+	}
 	newest := p.recent(0)
 	switch age := p.age(newest); {
 	case age == ago:

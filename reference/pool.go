@@ -13,6 +13,9 @@ const (
 	// FeeScale is the denominator of a fee, which must stay below it.
 	FeeScale       = 1_000_000
 	MaxTickSpacing = 16383
+	// In v4 a fee may reach FeeScale, or be DynamicFee, which leaves it to the hook.
+	MaxTickSpacingV4 = 32767
+	DynamicFee       = 0x800000
 )
 
 // Config is what never changes about a pool.
@@ -22,7 +25,11 @@ type Config struct {
 	TickSpacing int32
 	Profile     Profile
 	// Admin owns the factory, and alone may set and collect the protocol fee.
+	// In v4 it is the manager's controller of that fee.
 	Admin Address
+	// Currency and Hooks complete the key of a v4 pool. The zero currency is ether.
+	Currency [2]Address
+	Hooks    Address
 }
 
 // UsableTicks returns the widest range that a position can have.
@@ -35,6 +42,9 @@ func (c Config) UsableTicks() Range {
 // hold: so little that all ticks together fit in 128 bits.
 func (c Config) MaxLiquidityPerTick() (limit uint256.Int) {
 	count := 2*uint64(q96.MaxTick/c.TickSpacing) + 1
+	if c.Profile == UniswapV4 && q96.MaxTick%c.TickSpacing != 0 {
+		count++ // v4 rounds the lowest tick down, to one that cannot be used.
+	}
 	return *limit.SubUint64(&q128, 1).Div(&limit, uint256.NewInt(count))
 }
 
@@ -51,8 +61,11 @@ type State struct {
 	FeeGrowthX128 Pair
 	FeeProtocol   [2]uint32
 	ProtocolFees  Pair
-	// Balance is what the pool holds of each token.
+	// Balance is what the pool holds of each token. In v4, it and ProtocolFees
+	// are the manager's for those currencies, over all of its pools.
 	Balance Pair
+	// LPFee is what a v4 pool's positions earn, in millionths of a swap's input.
+	LPFee uint32
 
 	// Time is the block's time modulo 2^32.
 	Time                                               uint32
@@ -71,11 +84,17 @@ type Pool struct {
 	ticks        *tree[int32, Tick]
 	positions    *tree[string, Position]
 	observations *tree[uint16, Observation]
+	// rest is all else that a v4 pool's manager holds, or nil if that is nothing.
+	rest *manager
 }
 
 // New returns a pool that is not yet initialized, at the given time.
 func New(config Config, time uint32) (Pool, error) {
 	switch {
+	case config.Profile == UniswapV4:
+		if err := config.Key().check(); err != nil {
+			return Pool{}, fmt.Errorf("the manager refuses this pool's key with %s", string(err.(Revert))) //nolint:errorlint // A Revert is never wrapped.
+		}
 	case config.Fee >= FeeScale:
 		return Pool{}, fmt.Errorf("fee %d is not below %d", config.Fee, FeeScale)
 	case config.TickSpacing < 1 || config.TickSpacing > MaxTickSpacing:
@@ -103,13 +122,13 @@ func (p *Pool) Apply(op Op) (Pool, Result) {
 // ApplyInto is Apply for hot loops: it overwrites r and reuses its slices. A
 // swap that crosses no tick and writes no observation then allocates nothing.
 func (p *Pool) ApplyInto(op *Op, r *Result) Pool {
-	*r = Result{Steps: r.Steps[:0], Cumulatives: r.Cumulatives[:0]}
+	r.reset(nil)
 	next := *p
 	if op.Setting != nil {
 		next.config = p.config.Under(op.Setting)
 	}
 	if err := next.run(op, r); err != nil {
-		*r = Result{Err: err, Steps: r.Steps[:0], Cumulatives: r.Cumulatives[:0]}
+		r.reset(err)
 		return *p
 	}
 	if op.Setting != nil && op.Setting.Twin {
@@ -125,6 +144,9 @@ func (p *Pool) ApplyInto(op *Op, r *Result) Pool {
 func (p *Pool) run(op *Op, r *Result) error {
 	if p.config.TickSpacing == 0 {
 		return fmt.Errorf("%w: the zero Pool takes no ops", ErrInvalidOp)
+	}
+	if p.config.Profile == UniswapV4 {
+		return p.transact(op, r)
 	}
 	if err := op.validate(p.config.Profile); err != nil {
 		return err

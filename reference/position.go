@@ -13,6 +13,8 @@ import (
 type PositionKey struct {
 	Owner Address
 	Range
+	// Salt tells apart an owner's v4 positions of one range.
+	Salt uint256.Int
 }
 
 // ordered returns a string that sorts by ticks and then by owner.
@@ -21,15 +23,19 @@ func (k PositionKey) ordered() string {
 	binary.BigEndian.PutUint32(b[0:], uint32(k.TickLower)^1<<31)
 	binary.BigEndian.PutUint32(b[4:], uint32(k.TickUpper)^1<<31)
 	copy(b[8:], k.Owner[:])
+	if !k.Salt.IsZero() {
+		salt := k.Salt.Bytes32()
+		return string(b[:]) + string(salt[:])
+	}
 	return string(b[:])
 }
 
-// PositionKey returns the position that a Mint, a Burn or a Collect acts on.
+// PositionKey returns the position that a Mint, a Burn, a Collect or a ModifyLiquidity acts on.
 func (op *Op) PositionKey() PositionKey {
 	if op.Kind == Mint {
-		return PositionKey{op.Recipient, op.Range}
+		return PositionKey{Owner: op.Recipient, Range: op.Range}
 	}
-	return PositionKey{op.Sender, op.Range}
+	return PositionKey{op.Sender, op.Range, op.Salt}
 }
 
 // Position is an owner's liquidity over a range, and the tokens due to it.

@@ -2,7 +2,7 @@ package reference
 
 import "github.com/holiman/uint256"
 
-// Profile selects a family of pools. The families differ only in the protocol fee.
+// Profile selects a family of pools. Those of v3 differ only in the protocol fee.
 type Profile uint8
 
 // The known families.
@@ -12,11 +12,17 @@ const (
 	// PancakeSwap takes n/10000 of each fee, for n from 1000 to 4000, and
 	// starts with a share that depends on the fee tier.
 	PancakeSwap
+	// UniswapV4 is a pool in v4's manager: see the package's documentation. Its
+	// protocol takes up to 1000 millionths of a swap's input, in each direction.
+	UniswapV4
 )
 
 func (p Profile) String() string {
-	if p == PancakeSwap {
+	switch p {
+	case PancakeSwap:
 		return "PancakeSwap v3"
+	case UniswapV4:
+		return "Uniswap v4"
 	}
 	return "Uniswap v3"
 }
@@ -24,8 +30,11 @@ func (p Profile) String() string {
 // ShareRange returns the least and the greatest protocol share, other than
 // zero, that SetFeeProtocol accepts.
 func (p Profile) ShareRange() (least, greatest uint32) {
-	if p == PancakeSwap {
+	switch p {
+	case PancakeSwap:
 		return 1000, 4000
+	case UniswapV4:
+		return 1, 1000
 	}
 	return 4, 10
 }
@@ -41,7 +50,7 @@ func (p Profile) UnpackShares(packed uint32) [2]uint32 {
 // InitialShares returns the shares with which a pool of the given fee starts.
 func (p Profile) InitialShares(fee uint32) [2]uint32 {
 	switch {
-	case p == Uniswap:
+	case p != PancakeSwap:
 		return [2]uint32{}
 	case fee == 100:
 		return [2]uint32{3300, 3300}
@@ -52,8 +61,11 @@ func (p Profile) InitialShares(fee uint32) [2]uint32 {
 }
 
 func (p Profile) shareBits() uint {
-	if p == PancakeSwap {
+	switch p {
+	case PancakeSwap:
 		return 16
+	case UniswapV4:
+		return 12
 	}
 	return 4
 }

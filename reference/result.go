@@ -28,6 +28,33 @@ type Result struct {
 	Cumulatives []Cumulatives
 	// Reentry is the result of the op's Reenter.
 	Reentry *Result
+
+	// The rest is v4's. There, Amount is always positive for what the caller
+	// pays, and Fee is also what ModifyLiquidity pays out of a position's fees.
+
+	// Core is a Swap's amounts without the hook's part, as its event has them, and SwapFee its fee in millionths.
+	Core    [2]Int
+	SwapFee uint32
+	// After is the state of a Swap's or an Initialize's pool once it has run.
+	After struct {
+		SqrtPriceX96, Liquidity uint256.Int
+		Tick                    int32
+	}
+	// Actions holds the result of each action of an Unlock.
+	Actions []Result
+	// Open is what the manager owed each account when the op's own actions had ended.
+	// Moved is the change of each account's balance, which the manager's mirrors.
+	Open, Moved []Entry
+}
+
+// Entry is a signed amount of a currency, for an account.
+type Entry struct {
+	Account, Currency Address
+	Amount            Int
+}
+
+func (r *Result) reset(err error) {
+	*r = Result{Err: err, Steps: r.Steps[:0], Cumulatives: r.Cumulatives[:0], Open: r.Open[:0], Moved: r.Moved[:0]}
 }
 
 // Step is a swap's move between two prices at constant liquidity.

@@ -23,7 +23,7 @@ type Snapshot struct {
 	Observations []Observation
 }
 
-// Snapshot returns all of the pool's state.
+// Snapshot returns all of the pool's state. Of a v4 manager, it leaves out the other pools, currencies and claims.
 func (p *Pool) Snapshot() Snapshot {
 	return Snapshot{p.config, p.state, slices.Collect(p.Ticks()), slices.Collect(p.Positions()), slices.Collect(p.observations.values())}
 }
@@ -42,7 +42,7 @@ func Restore(s Snapshot) (Pool, error) {
 	if err := p.restoreTicks(s.Ticks); err != nil {
 		return Pool{}, err
 	}
-	if err := p.restoreOracle(s.Observations); err != nil {
+	if err := p.restoreOracle(s.Observations); err != nil && s.Config.Profile != UniswapV4 {
 		return Pool{}, err
 	}
 	if err := p.restorePositions(s.Positions); err != nil {
@@ -64,7 +64,9 @@ func (p *Pool) checkState() error {
 		return fmt.Errorf("tick %d contradicts sqrtPriceX96 %v, which is at tick %d", s.Tick, &s.SqrtPriceX96, tick)
 	case !p.config.Profile.allows(s.FeeProtocol):
 		return fmt.Errorf("%v does not allow the protocol shares %d and %d", p.config.Profile, s.FeeProtocol[0], s.FeeProtocol[1])
-	case max(s.ProtocolFees[0].BitLen(), s.ProtocolFees[1].BitLen()) > 128:
+	case p.config.Profile == UniswapV4 && (s.LPFee > FeeScale || p.config.Fee != DynamicFee && s.LPFee != p.config.Fee):
+		return fmt.Errorf("a pool of fee %d cannot have the LP fee %d", p.config.Fee, s.LPFee)
+	case p.config.Profile != UniswapV4 && max(s.ProtocolFees[0].BitLen(), s.ProtocolFees[1].BitLen()) > 128:
 		return errors.New("the protocol's fees do not fit in uint128")
 	}
 	return nil

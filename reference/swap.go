@@ -98,6 +98,8 @@ type trade struct {
 	zeroForOne, exactInput bool
 	remaining              uint256.Int
 	fee                    uint64
+	// dustIsInput is v4's rule for what is too little to move the price by one more unit.
+	dustIsInput bool
 }
 
 // fill takes a step that is aimed, cuts it short if the amount runs out, and
@@ -122,8 +124,10 @@ func (t *trade) spend(step *Step) {
 		} else {
 			step.To = q96.PriceAfterInput1(&step.From, &step.Liquidity, &budget)
 		}
-		// What is too little to move the price by one more unit goes to the fee.
-		step.AmountIn = t.input(step)
+		// In v3, what is too little to move the price by one more unit goes to the fee.
+		if step.AmountIn = budget; !t.dustIsInput {
+			step.AmountIn = t.input(step)
+		}
 		step.Fee.Sub(&t.remaining, &step.AmountIn)
 	} else {
 		step.Fee = t.feeOn(&step.AmountIn)
@@ -163,6 +167,9 @@ func (t *trade) output(step *Step) uint256.Int {
 
 // feeOn returns the least fee that is the pool's rate of the input and the fee together.
 func (t *trade) feeOn(input *uint256.Int) uint256.Int {
+	if input.IsZero() { // That is all that a fee of 100% lets through.
+		return uint256.Int{}
+	}
 	fee, _ := q96.MulDiv(input, uint256.NewInt(t.fee), uint256.NewInt(FeeScale-t.fee), q96.Up) // input < 2^192
 	return fee
 }

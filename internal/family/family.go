@@ -25,7 +25,6 @@ var otherFamilies = []struct {
 }{
 	{"an Algebra pool, which is another state machine (globalState, a dynamic fee)", []string{"globalState()"}},
 	{"a KyberSwap Elastic pool, which is another state machine (reinvested fees)", []string{"getPoolState()", "getLiquidityState()"}},
-	{"Uniswap v4's pool manager, which is another state machine", []string{"unlock(bytes)", "extsload(bytes32)"}},
 	{"a v2 pair, not a v3 pool", []string{"getReserves()", "skim(address)"}},
 	{"a factory, not a pool: give the pool itself", []string{"createPool(address,address,uint24)", "feeAmountTickSpacing(uint24)"}},
 }
@@ -42,6 +41,9 @@ var cloneCode = []byte{0x36, 0x3d, 0x3d, 0x37, 0x3d, 0x3d, 0x3d, 0x36, 0x3d, 0x7
 func Identify(code []byte) (reference.Profile, error) {
 	if bytes.HasPrefix(code, cloneCode) {
 		return 0, fmt.Errorf("%w: it is a clone (EIP-1167); give the project, or its state with --state or --rpc", ErrNoPool)
+	}
+	if countHashes(code, 4, "unlock(bytes)", "extsload(bytes32)", "settleFor(address)", "protocolFeesAccrued(address)", "clear(address,uint256)") >= 4 {
+		return reference.UniswapV4, nil
 	}
 	for _, family := range otherFamilies {
 		if countHashes(code, 4, family.functions...) == len(family.functions) {
@@ -60,7 +62,7 @@ func Identify(code []byte) (reference.Profile, error) {
 	return reference.Uniswap, nil
 }
 
-const supported = "only Uniswap v3, PancakeSwap v3 and their forks can be checked"
+const supported = "only Uniswap v3 and v4, PancakeSwap v3 and their forks can be checked"
 
 // countHashes counts the signatures whose hash, cut to size bytes, is in code.
 func countHashes(code []byte, size int, signatures ...string) (found int) {

@@ -30,6 +30,8 @@ func fields(list string) (all []Field) {
 		switch f.Type {
 		case "address":
 			f.Size = 20
+		case "bytes32":
+			f.Size = 32
 		case "bool":
 			f.Size = 1
 		default:
@@ -48,6 +50,8 @@ func (f Field) Format(w Word) string {
 		return reference.Int(w).String()
 	case f.Type == "address" && w.BitLen() <= 160:
 		return reference.Address(w.Bytes20()).String()
+	case f.Type == "bytes32":
+		return fmt.Sprintf("%#x", w.Bytes32())
 	case f.Type == "bool" && w.BitLen() <= 1:
 		return strconv.FormatBool(!w.IsZero())
 	}

@@ -16,20 +16,21 @@ import (
 // fields of getters are matched by name.
 type Dialect struct {
 	Profile reference.Profile
+	Family
 	// ABI is the pool's, or nil; others are those of the contracts around it.
 	ABI    *abi.ABI
 	others []*abi.ABI
 
 	// functions, events and records are nil where the fork's is the family's.
 	functions [reference.Advance]*function
-	events    [reference.Observe]*event
-	records   [Balances + 1]*recordShape
+	events    map[reference.Kind]*event
+	records   [Claims + 1]*recordShape
 }
 
 // NewDialect returns the dialect of a pool whose ABI may be nil.
 func NewDialect(profile reference.Profile, own *abi.ABI, others ...*abi.ABI) *Dialect {
-	d := &Dialect{Profile: profile, ABI: own, others: others}
-	if own == nil {
+	d := &Dialect{Profile: profile, Family: FamilyOf(profile), events: map[reference.Kind]*event{}, ABI: own, others: others}
+	if own == nil || profile == reference.UniswapV4 {
 		return d
 	}
 	for kind := reference.Initialize; kind < reference.Advance; kind++ {
@@ -182,6 +183,9 @@ func (d *Dialect) FunctionName(selector []byte) string {
 func (d *Dialect) Describe(r *Reply) string {
 	if r.Status != Reverted || len(r.Output) < 4 {
 		return r.String()
+	}
+	if text, known := describeError(r.Output); known && d.Profile == reference.UniswapV4 {
+		return "revert " + text
 	}
 	for _, a := range d.abis() {
 		custom, err := a.ErrorByID([4]byte(r.Output))

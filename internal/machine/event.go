@@ -2,6 +2,8 @@ package machine
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/ethereum/go-ethereum/crypto"
@@ -21,7 +23,11 @@ type EventType struct {
 
 func declare(kind reference.Kind, list string) *EventType {
 	name := kind.String()
-	e := &EventType{Name: strings.ToUpper(name[:1]) + name[1:], Kind: kind, Fields: fields(list), topics: 1}
+	return declareAs(strings.ToUpper(name[:1])+name[1:], kind, list)
+}
+
+func declareAs(name string, kind reference.Kind, list string) *EventType {
+	e := &EventType{Name: name, Kind: kind, Fields: fields(list), topics: 1}
 	var types []string
 	for _, f := range e.Fields {
 		if types = append(types, f.Type); f.Indexed {
@@ -61,11 +67,17 @@ var eventTypes = func() (table [profiles][reference.Observe]*EventType) {
 
 // EventTypes returns the events of a family's pool, in the order of their kinds.
 func EventTypes(profile reference.Profile) []*EventType {
+	if profile == reference.UniswapV4 {
+		return slices.SortedFunc(maps.Values(eventsV4), func(a, b *EventType) int { return int(a.Kind) - int(b.Kind) })
+	}
 	return eventTypes[profile][reference.Initialize:]
 }
 
 // EventTypeOf returns the event that an op emits, or nil.
 func EventTypeOf(profile reference.Profile, kind reference.Kind) *EventType {
+	if profile == reference.UniswapV4 {
+		return eventsV4[kind]
+	}
 	if kind >= reference.Observe {
 		return nil
 	}

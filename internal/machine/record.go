@@ -31,6 +31,8 @@ const (
 	Factory
 	// Balances is not the pool's: it is what both tokens say that the pool holds.
 	Balances
+	// Claims is v4's: an owner's ERC-6909 balance of one of the Currencies.
+	Claims
 )
 
 var getters = [...]struct {
@@ -56,6 +58,7 @@ var getters = [...]struct {
 	Token0:              {"token0", "", fields("address token0")},
 	Token1:              {"token1", "", fields("address token1")},
 	Factory:             {"factory", "", fields("address factory")},
+	Claims:              {"claims", "", nil},
 	Balances:            {"balance", "", fields("uint256 token0, uint256 token1")},
 }
 
@@ -97,6 +100,8 @@ type Key struct {
 	// Index is for Ticks, TickBitmap and Observations.
 	Index    int32
 	Position reference.PositionKey
+	// Other is set for a record of another pool of a v4 manager.
+	Other *reference.PoolKey
 }
 
 // Record is what a getter returns; the words past its fields are zero.
@@ -107,9 +112,13 @@ func (k Key) Argument() (w Word, ok bool) {
 	if k.Getter != Positions {
 		return Int(k.Index), getters[k.Getter].parameter != ""
 	}
-	lower, upper := k.Position.TickLower, k.Position.TickUpper
-	ticks := []byte{byte(lower >> 16), byte(lower >> 8), byte(lower), byte(upper >> 16), byte(upper >> 8), byte(upper)}
-	return *w.SetBytes32(crypto.Keccak256(k.Position.Owner[:], ticks)), true
+	return *w.SetBytes32(crypto.Keccak256(packPosition(k.Position))), true
+}
+
+// packPosition returns a position's owner and ticks, as they are hashed.
+func packPosition(p reference.PositionKey) []byte {
+	lower, upper := p.TickLower, p.TickUpper
+	return append(p.Owner[:], byte(lower>>16), byte(lower>>8), byte(lower), byte(upper>>16), byte(upper>>8), byte(upper))
 }
 
 // AppendCall appends the call data that asks the pool for the record.
@@ -134,19 +143,28 @@ func (k Key) Decode(profile reference.Profile, output []byte) (r Record, err err
 }
 
 func (k Key) String() string {
+	if other := k.Other; other != nil {
+		k.Other = nil
+		return fmt.Sprintf("pools[%.10s].%v", new(PoolID(*other)).Hex(), k.String())
+	}
 	switch k.Getter {
+	case Claims:
+		return fmt.Sprintf("claims[%v, %s]", k.Position.Owner, CurrencyNames[k.Index])
 	case Ticks, TickBitmap, Observations:
 		return fmt.Sprintf("%v[%d]", k.Getter, k.Index)
 	case Positions:
+		if salt := &k.Position.Salt; !salt.IsZero() {
+			return fmt.Sprintf("%v[%v, %d, %d, %v]", k.Getter, k.Position.Owner, k.Position.TickLower, k.Position.TickUpper, salt)
+		}
 		return fmt.Sprintf("%v[%v, %d, %d]", k.Getter, k.Position.Owner, k.Position.TickLower, k.Position.TickUpper)
 	}
 	return k.Getter.String()
 }
 
-// FieldName returns the full name of field i of the record.
-func (k Key) FieldName(i int) string {
-	if all := getters[k.Getter].fields; len(all) > 1 {
-		return k.String() + "." + all[i].Name
+// FieldName returns the full name of one of the record's fields.
+func (k Key) FieldName(fields []Field, i int) string {
+	if len(fields) > 1 {
+		return k.String() + "." + fields[i].Name
 	}
 	return k.String()
 }

@@ -12,6 +12,7 @@ type Transition struct {
 // Run fills t with the effect of op on a pool, and reuses t's slices.
 func (t *Transition) Run(p *reference.Pool, op *reference.Op) {
 	t.Before, t.Op = *p, *op
+	t.Op.ForV4 = p.Config().Profile == reference.UniswapV4
 	t.After = t.Before.ApplyInto(&t.Op, &t.Result)
 }
 
@@ -63,6 +64,9 @@ func (t *Transition) Work() Work {
 		if result.Steps[i].Stop == reference.TickCrossed {
 			work.Writes++
 		}
+	}
+	if op.ForV4 {
+		work = workV4(t)
 	}
 	if op.Kind == reference.IncreaseObservationCardinalityNext {
 		work.Steps += int(op.Cardinality)

@@ -31,7 +31,7 @@ const (
 	// AtTarget: on a tick, a word's edge or the limit, with some amount left.
 	AtTarget Ending = iota
 	InputSpent
-	// InputSpentWithoutFee: at fee 0, what cannot move the price is rounding too.
+	// InputSpentWithoutFee: in v4, and in v3 at fee 0, what cannot move the price is rounding too.
 	InputSpentWithoutFee
 	OutputBought
 	endings
@@ -70,7 +70,7 @@ type step struct {
 
 func load(z *big.Int, x *uint256.Int) { x.IntoBig(&z) }
 
-func (g *step) set(s *reference.Step, input int, ending Ending) {
+func (g *step) set(s *reference.Step, input int, ending Ending, feeIsDust bool) {
 	g.input, g.ending, g.toTarget = input, ending, s.Stop != reference.AmountSpent
 	load(&g.s, &s.From)
 	load(&g.t, &s.To)
@@ -78,7 +78,7 @@ func (g *step) set(s *reference.Step, input int, ending Ending) {
 	load(&g.delta[input], &s.AmountIn)
 	load(&g.delta[1-input], &s.AmountOut)
 	g.delta[1-input].Neg(&g.delta[1-input])
-	if ending == InputSpentWithoutFee {
+	if ending == InputSpentWithoutFee && feeIsDust {
 		load(&g.a, &s.Fee)
 		g.delta[input].Add(&g.delta[input], &g.a)
 	}

@@ -101,21 +101,44 @@ func (t *Tracker) Drift() Point {
 // Swap adds a swap that succeeded, given by its steps and by the amounts that
 // the bytecode returned for it. It returns the gating claims that are broken.
 func (t *Tracker) Swap(op *reference.Op, fee uint32, steps []reference.Step, amounts [2]reference.Int, stats *Stats) []Violation {
+	_, output := op.Tokens()
+	spent := InputSpent
+	if fee == 0 {
+		spent = InputSpentWithoutFee
+	}
+	return t.follow(op, steps, amounts, rules{spent, fee == 0, amounts[output] == op.AmountSpecified}, stats)
+}
+
+// SwapV4 is Swap for v4, with the amounts of its event. There, what an exact
+// input has left after the fee always sets the price, as in v3 at fee 0.
+func (t *Tracker) SwapV4(op *reference.Op, steps []reference.Step, amounts [2]reference.Int, stats *Stats) []Violation {
+	// A hook may have changed the amount, so a last step that stops on its target may have filled it too.
+	return t.follow(op, steps, amounts, rules{InputSpentWithoutFee, false, op.AmountSpecified.Sign() < 0}, stats)
+}
+
+// rules is how the steps of one swap round.
+type rules struct {
+	// spent is the ending of a step in which an exact input runs out, and feeIsDust whether its fee is only rounding.
+	spent     Ending
+	feeIsDust bool
+	// filled is set if the last step may have filled an exact output.
+	filled bool
+}
+
+func (t *Tracker) follow(op *reference.Op, steps []reference.Step, amounts [2]reference.Int, r rules, stats *Stats) []Violation {
 	t.stats, t.broken = stats, nil
-	input, output := op.Tokens()
+	input, _ := op.Tokens()
 	for i := range steps {
 		s, ending := &steps[i], AtTarget
 		switch {
 		case s.Liquidity.IsZero():
 			continue // There is no curve; NoFreeLunch still sees any amounts.
-		case i == len(steps)-1 && amounts[output] == op.AmountSpecified:
+		case i == len(steps)-1 && r.filled:
 			ending = OutputBought
-		case s.Stop == reference.AmountSpent && fee == 0:
-			ending = InputSpentWithoutFee
 		case s.Stop == reference.AmountSpent:
-			ending = InputSpent
+			ending = r.spent
 		}
-		t.step.set(s, input, ending)
+		t.step.set(s, input, ending, r.feeIsDust)
 		t.checkStep()
 		t.checkSequence()
 	}

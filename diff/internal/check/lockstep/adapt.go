@@ -115,6 +115,9 @@ func (c *comparison) noteAdaptations() {
 // anyReason reports whether an op's revert data is left to the fork, because it
 // follows from another difference.
 func (c *comparison) anyReason(op *reference.Op) bool {
+	if op.ForV4 {
+		return false
+	}
 	if op.Kind >= reference.Malformed {
 		meant := c.survey.KindOf(op.Raw.Data)
 		_, listed := c.survey.Listed[meant]

@@ -154,9 +154,10 @@ func (c *comparison) glimpsed(call *machine.Call, during string) {
 		if key.Getter == machine.Slot0 {
 			want[machine.UnlockedField].Clear()
 		}
-		for j, f := range key.Getter.Fields(c.survey.Profile) {
+		fields := c.survey.Fields(key.Getter)
+		for j, f := range fields {
 			if want[j] != got[j] {
-				c.object(single(Bytecode, "getter: state during a call", Row{key.FieldName(j) + " during " + during, f.Format(want[j]), f.Format(got[j])}))
+				c.object(single(Bytecode, "getter: state during a call", Row{key.FieldName(fields, j) + " during " + during, f.Format(want[j]), f.Format(got[j])}))
 			}
 		}
 	}

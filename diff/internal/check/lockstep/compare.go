@@ -32,6 +32,7 @@ type comparison struct {
 	output    []byte
 	transfers []machine.Transfer
 	keys      []machine.Key
+	events    []machine.Event
 }
 
 // reconciled is what else the comparison of one op has to know.
@@ -95,7 +96,7 @@ func (c *comparison) step() {
 		c.scalars[i] = c.record(key, c.machine.Read)
 	}
 	c.record(machine.Key{Getter: machine.Balances}, c.machine.Read)
-	c.keys = t.AppendTouched(c.keys[:0])
+	c.keys = c.survey.AppendTouched(c.keys[:0], t)
 	for _, key := range c.keys {
 		c.record(key, c.machine.Read)
 	}
@@ -104,17 +105,17 @@ func (c *comparison) step() {
 
 // audit asks the getters for the whole state.
 func (c *comparison) audit() {
-	for key := range machine.Keys(&c.t.After) {
+	for key := range c.survey.Keys(&c.t.After) {
 		c.record(key, c.machine.Query)
 	}
-	for getter := machine.Fee; getter <= machine.Balances; getter++ {
-		c.record(machine.Key{Getter: getter}, c.machine.Query)
+	for _, key := range c.survey.Constants() {
+		c.record(key, c.machine.Query)
 	}
 }
 
 // reply reports whether both sides succeeded, or both reverted.
 func (c *comparison) reply(prefix string, op *reference.Op, r *reference.Result, got *machine.Reply) bool {
-	c.output = machine.AppendOutput(c.output[:0], op, r)
+	c.output = c.survey.AppendOutput(c.output[:0], op, r)
 	want := machine.Reply{Output: c.output}
 	if r.Err != nil {
 		want.Status = machine.Reverted
@@ -124,7 +125,7 @@ func (c *comparison) reply(prefix string, op *reference.Op, r *reference.Result,
 		return true
 	case refused && r.Err != nil && !bytes.Equal(want.Output, got.Output):
 		if !c.anyReason(op) {
-			c.differ(RevertReasons, Row{prefix + "outcome", want.String(), c.survey.Describe(got)})
+			c.differ(RevertReasons, Row{prefix + "outcome", c.survey.Describe(&want), c.survey.Describe(got)})
 		}
 		return true
 	}
@@ -136,13 +137,15 @@ func (c *comparison) reply(prefix string, op *reference.Op, r *reference.Result,
 	if got.Panicked() {
 		part = "panic"
 	}
-	c.row(part, prefix+"outcome", want.String(), c.survey.Describe(got))
+	c.row(part, prefix+"outcome", c.survey.Describe(&want), c.survey.Describe(got))
 	switch {
 	case want.Status != got.Status:
 		return false
 	case want.Status == machine.Returned && len(want.Output) == len(got.Output):
-		for i, f := range machine.OutputFields(op) {
-			c.row("result", prefix+f.Name, f.Format(machine.WordAt(want.Output, i)), f.Format(machine.WordAt(got.Output, i)))
+		fields, wanted := c.survey.Output(op, want.Output)
+		_, values := c.survey.Output(op, got.Output)
+		for i, f := range fields {
+			c.row("result", prefix+f.Name, f.Format(wanted[i]), f.Format(values[i]))
 		}
 	case !bytes.Equal(want.Output, got.Output):
 		c.row("result", prefix+"output", fmt.Sprintf("%#x", want.Output), fmt.Sprintf("%d bytes %#.200x", len(got.Output), got.Output))
@@ -155,7 +158,7 @@ var amountField = machine.Type("int256")
 func (c *comparison) callback() {
 	op, r, calls := &c.t.Op, &c.t.Result, c.out.Callbacks
 	count := 0
-	if op.Kind.CallsBack() && r.Err == nil {
+	if op.Kind.CallsBack() && !op.ForV4 && r.Err == nil {
 		count = 1
 	}
 	if r.Reentry != nil && c.out.Reentry != nil {
@@ -177,20 +180,21 @@ func (c *comparison) callback() {
 }
 
 func (c *comparison) event() {
-	event, want := c.t.Event()
+	c.events = c.survey.AppendEvents(c.events[:0], c.t)
+	due := c.events
 	for _, log := range c.out.Logs {
-		if event != nil {
-			if is, changed := c.survey.Is(event, log); is {
-				c.eventFields(event, &want, log, changed)
-				event = nil
+		if len(due) > 0 {
+			if is, changed := c.survey.Is(due[0].Type, log); is {
+				c.eventFields(due[0].Type, &due[0].Values, log, changed)
+				due = due[1:]
 				continue
 			}
 		}
 		name := c.survey.EventName(log)
 		c.differ(extraEvent+name, Row{"events", "no such event", name})
 	}
-	if event != nil {
-		c.differ(missingEvent+event.Name, Row{"events", event.Name, "no such event"})
+	for i := range due {
+		c.differ(missingEvent+due[i].Type.Name, Row{"events", due[i].Type.Name, "no such event"})
 	}
 }
 
@@ -213,7 +217,7 @@ func (c *comparison) eventFields(event *machine.EventType, want *machine.EventVa
 }
 
 func (c *comparison) balances() {
-	c.transfers = c.withFeesSent(c.t.AppendTransfers(c.transfers[:0]))
+	c.transfers = c.withFeesSent(c.survey.AppendTransfers(c.transfers[:0], c.t))
 	want, got := c.transfers, c.out.Transfers
 	missing := func(t machine.Transfer) bool { return !slices.Contains(got, t) }
 	if !c.wanted(len(want) == len(got) && !slices.ContainsFunc(want, missing)) {
@@ -225,7 +229,7 @@ func (c *comparison) balances() {
 		if !t.Pool {
 			holder = fixtures.AccountName(t.Account)
 		}
-		if field := fmt.Sprintf("token%d moved to %s", t.Token, holder); !listed[field] {
+		if field := machine.CurrencyNames[t.Token] + " moved to " + holder; !listed[field] {
 			listed[field] = true
 			c.row("transfers", field, change(want, t), change(got, t))
 		}
@@ -246,12 +250,12 @@ var parts = [...]string{
 	machine.Slot0: "slot0", machine.Liquidity: "liquidity", machine.FeeGrowth0: "fees", machine.FeeGrowth1: "fees", machine.ProtocolFees: "fees",
 	machine.Ticks: "ticks", machine.TickBitmap: "ticks", machine.Positions: "positions", machine.Observations: "oracle",
 	machine.Fee: "parameters", machine.TickSpacing: "parameters", machine.MaxLiquidityPerTick: "parameters",
-	machine.Token0: "parameters", machine.Token1: "parameters", machine.Factory: "parameters", machine.Balances: "transfers",
+	machine.Token0: "parameters", machine.Token1: "parameters", machine.Factory: "parameters", machine.Balances: "transfers", machine.Claims: "claims",
 }
 
 // expected returns what a getter of the pool must return in a state of the reference.
 func (c *comparison) expected(state *reference.Pool, key machine.Key) machine.Record {
-	want := machine.RecordOf(state, key)
+	want := c.survey.Record(state, key)
 	switch {
 	case key.Getter >= machine.Token0 && key.Getter <= machine.Factory:
 		return machine.Record{machine.Addr(c.machine.Wiring()[key.Getter-machine.Token0])}
@@ -273,8 +277,9 @@ func (c *comparison) record(key machine.Key, read func(machine.Key) (machine.Rec
 	if err != nil {
 		first = c.row(parts[key.Getter], key.String(), "a record", err.Error())
 	} else {
-		for i, f := range key.Getter.Fields(c.t.After.Config().Profile) {
-			first = c.row(parts[key.Getter], key.FieldName(i), f.Format(want[i]), f.Format(got[i])) || first
+		fields := c.survey.Fields(key.Getter)
+		for i, f := range fields {
+			first = c.row(parts[key.Getter], key.FieldName(fields, i), f.Format(want[i]), f.Format(got[i])) || first
 		}
 	}
 	if first {

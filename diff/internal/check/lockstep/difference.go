@@ -125,7 +125,7 @@ func (s *Session) unallowed(first *Divergence) *Divergence {
 func (s *Session) surveyed() *Divergence {
 	c := &s.comparison
 	for getter := range machine.Fee {
-		usual := len(getter.Fields(c.survey.Profile))
+		usual := len(c.survey.Fields(getter))
 		switch words, reshaped := c.survey.Reshaped(getter); {
 		case reshaped && words == 0:
 			c.differ(removed+getter.String(), Row{getter.Signature(), "a record", "no such function"})

@@ -89,7 +89,7 @@ func TestAFaultInEachFieldOfTheStateIsCaught(t *testing.T) {
 			d := firstDivergence(t, reference.Uniswap, faulty{record: func(key machine.Key, r *machine.Record) error {
 				if key.Getter == getter {
 					r[i][0] ^= 1
-					name = cmp.Or(name, key.FieldName(i))
+					name = cmp.Or(name, key.FieldName(getter.Fields(reference.Uniswap), i))
 				}
 				return nil
 			}}, Leniency{})

@@ -103,14 +103,14 @@ func (s *Session) Step(given *reference.Op) (*Divergence, error) {
 		return s.unallowed(nil), err
 	}
 	work := t.Work()
-	if op.Kind < reference.Malformed {
+	if op.Kind < reference.Malformed && !t.Op.ForV4 {
 		work.Calls = t.AppendCalls(s.calls[:0])
 	}
 	if op.Setting != nil && op.Setting.Watch {
 		work.Watched = watched(t)
 		c.watched = work.Watched
 	}
-	if err := c.machine.Apply(op, work, &s.outcome); err != nil {
+	if err := c.machine.Apply(&t.Op, work, &s.outcome); err != nil {
 		return nil, err
 	}
 	s.Tally.count(t)
@@ -173,17 +173,30 @@ func (s *Session) Follow(path []reference.Op) error {
 	return err
 }
 
+// checkBounds follows the swaps of the session's own pool.
 func (s *Session) checkBounds() *Divergence {
 	t := &s.last
-	switch {
-	case t.Result.Err != nil:
-	case t.Op.Kind == reference.Mint, t.Op.Kind == reference.Burn:
-		s.bounds.Restart()
-	case t.Op.Kind == reference.Swap:
-		returned := [2]reference.Int{reference.Int(machine.WordAt(s.outcome.Output, 0)), reference.Int(machine.WordAt(s.outcome.Output, 1))}
-		if violations := s.bounds.Swap(&t.Op, t.After.Config().Fee, t.Result.Steps, returned, &s.Tally.Bounds); violations != nil {
-			claim := violations[0].Claim
-			return single(Bound, claim.ID(), Row{"bound " + claim.ID(), claim.String(), violations[0].Witness})
+	if t.Result.Err != nil {
+		return nil
+	}
+	config := t.After.Config()
+	for op, r := range t.Op.Each(&t.Result) {
+		switch {
+		case op.Key != nil && *op.Key != config.Key():
+		case op.Kind == reference.Mint, op.Kind == reference.Burn, op.Kind == reference.ModifyLiquidity:
+			s.bounds.Restart()
+		case op.Kind == reference.Swap:
+			var violations []bounds.Violation
+			if t.Op.ForV4 { // The event has shown these amounts to be the bytecode's.
+				violations = s.bounds.SwapV4(op, r.Steps, r.Core, &s.Tally.Bounds)
+			} else {
+				returned := [2]reference.Int{reference.Int(machine.WordAt(s.outcome.Output, 0)), reference.Int(machine.WordAt(s.outcome.Output, 1))}
+				violations = s.bounds.Swap(op, config.Fee, r.Steps, returned, &s.Tally.Bounds)
+			}
+			if violations != nil {
+				claim := violations[0].Claim
+				return single(Bound, claim.ID(), Row{"bound " + claim.ID(), claim.String(), violations[0].Witness})
+			}
 		}
 	}
 	return nil

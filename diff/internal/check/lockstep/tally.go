@@ -55,9 +55,11 @@ func (y *Tally) count(t *machine.Transition) {
 	} else if t.Op.Kind == reference.Swap {
 		y.Explored = y.Explored.Join(&Span{min(from.Tick, to.Tick), max(from.Tick, to.Tick)})
 	}
-	for i := range t.Result.Steps {
-		if t.Result.Steps[i].Stop == reference.TickCrossed {
-			y.Crossings++
+	for _, r := range t.Op.Each(&t.Result) {
+		for i := 0; r != nil && i < len(r.Steps); i++ {
+			if r.Steps[i].Stop == reference.TickCrossed {
+				y.Crossings++
+			}
 		}
 	}
 }

@@ -36,7 +36,7 @@ type Scalars [len(machine.Scalars)]machine.Record
 func Step(op *reference.Op, before, after *Scalars) *Violation {
 	input, _ := op.Tokens()
 	for token, getter := range []machine.Getter{machine.FeeGrowth0, machine.FeeGrowth1} {
-		earns := op.Kind == reference.Flash || op.Kind == reference.Swap && token == input
+		earns := op.Kind == reference.Flash || op.Kind == reference.Donate || op.Kind == reference.Unlock || op.Kind == reference.Swap && token == input
 		if was, is := &before[getter][0], &after[getter][0]; !earns && !was.Eq(is) {
 			return &Violation{FeeGrowthForInput, fmt.Sprintf("%v stays %v", getter, was), is.Dec()}
 		}
@@ -86,6 +86,9 @@ func Structure(m machine.Machine, guide *reference.Pool) (*Violation, error) {
 		t, err := m.Read(machine.Key{Getter: machine.Ticks, Index: tick})
 		if err != nil {
 			return nil, err
+		}
+		if config.Profile == reference.UniswapV4 { // Its ticks have no flag of their own.
+			t[7] = t[0]
 		}
 		if marked := ticks[tick]; marked == t[0].IsZero() || marked == t[7].IsZero() {
 			return &Violation{BitmapAgrees, fmt.Sprintf("tick %d initialized: %t, as in the bitmap", tick, marked),

@@ -18,6 +18,9 @@ func Solvent(m machine.Machine, guide *reference.Pool) (*Violation, error) {
 	m.Push()
 	defer m.Pop()
 
+	if guide.Config().Profile == reference.UniswapV4 {
+		return solventManager(m, guide)
+	}
 	all := reference.Pair{fixtures.All, fixtures.All}
 	exit := exit{machine: m}
 	for p := range guide.Positions() {
@@ -67,7 +70,7 @@ func (e *exit) run(op *reference.Op) {
 		return
 	}
 	if e.err = e.machine.Apply(op, machine.Work{Unobserved: true}, &e.outcome); e.err == nil && e.outcome.Status != machine.Returned {
-		e.violation = &Violation{Solvency, "success of " + fixtures.Describe(op), e.outcome.String()}
+		e.violation = &Violation{Solvency, "success of " + fixtures.Describe(op), e.machine.Survey().Describe(&e.outcome.Reply)}
 	}
 }
 
@@ -81,4 +84,31 @@ func (e *exit) requirePaid(op *reference.Op, owed reference.Pair) {
 	if !e.stopped() && paid != owed {
 		e.violation = &Violation{Solvency, fmt.Sprintf("%v and %v from %s", &owed[0], &owed[1], fixtures.Describe(op)), fmt.Sprintf("%v and %v", &paid[0], &paid[1])}
 	}
+}
+
+// solventManager has every owner leave every pool of a v4 manager, and redeem
+// its claims, and then the protocol collect each currency. They all draw on one balance.
+func solventManager(m machine.Machine, guide *reference.Pool) (*Violation, error) {
+	exit := exit{machine: m}
+	for key := range m.Survey().Keys(guide) {
+		op := reference.Op{Sender: key.Position.Owner, Recipient: key.Position.Owner, Range: key.Position.Range}
+		op.ForV4, op.Key, op.Salt = true, key.Other, key.Position.Salt
+		switch key.Getter {
+		case machine.Positions:
+			op.Kind, op.LiquidityDelta = reference.ModifyLiquidity, reference.Int(exit.read(key)[0]).Neg()
+		case machine.Claims:
+			op.Kind, op.Currency, op.Amount[0] = reference.BurnClaim, machine.Currencies[key.Index], exit.read(key)[0]
+		}
+		if op.LiquidityDelta.Sign() == 0 && op.Amount[0].IsZero() {
+			continue
+		}
+		// An amount of 128 bits cannot leave in one piece, however much there is.
+		if exit.run(&op); exit.violation != nil && m.Survey().Describe(&exit.outcome.Reply) == "revert "+string(reference.ErrSafeCast) {
+			exit.violation = nil
+		}
+	}
+	for _, currency := range machine.Currencies {
+		exit.run(&reference.Op{Kind: reference.CollectProtocolFees, Sender: guide.Config().Admin, Recipient: fixtures.Trader, V4: reference.V4{ForV4: true, Currency: currency}})
+	}
+	return exit.violation, exit.err
 }

@@ -59,9 +59,10 @@ func (c *chain) reconcile(ctx context.Context, p *player) error {
 
 func differences(key machine.Key, ours *reference.Pool, onChain machine.Record) (m mismatch) {
 	record := machine.RecordOf(ours, key)
-	for i, f := range key.Getter.Fields(ours.Config().Profile) {
+	fields := key.Getter.Fields(ours.Config().Profile)
+	for i, f := range fields {
 		if record[i] != onChain[i] {
-			m = append(m, difference{key.FieldName(i), f.Big(record[i]), f.Big(onChain[i])})
+			m = append(m, difference{key.FieldName(fields, i), f.Big(record[i]), f.Big(onChain[i])})
 		}
 	}
 	return m

@@ -14,6 +14,9 @@ import (
 
 // Edges returns scenarios for the corners that are too narrow for chance.
 func Edges(profile reference.Profile) []*fixtures.Pool {
+	if profile == reference.UniswapV4 {
+		return edgesV4()
+	}
 	return []*fixtures.Pool{
 		sensitiveTicks(), powersOfTwo(), fullWord(), wideProducts(), mostLiquidity(profile), roundLiquidity(profile),
 		extremePrices(), nothingToSend(), clockWraps(), overpaidMint(),

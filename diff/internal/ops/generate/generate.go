@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/ops/aim"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -25,6 +26,8 @@ type Generator struct {
 	Fork Fork
 	// burst is the number of dust ops still to come in a row.
 	burst int
+	// siblings are the other pools of a v4 manager that the sequence uses.
+	siblings []sibling
 
 	// The pool for which the op is being made.
 	pool   *reference.Pool
@@ -56,11 +59,14 @@ const (
 	trading
 )
 
-// menu is every way to make an op, and how often each theme takes it.
-var menu = []struct {
+// choice is a way to make an op, and how often each theme takes it.
+type choice struct {
 	weights [trading + 1]int
 	make    func(*Generator) reference.Op
-}{
+}
+
+// menu is v3's choices.
+var menu = []choice{
 	{[...]int{300, 150, 200, 700}, (*Generator).swap},
 	{[...]int{150, 100, 80, 120}, (*Generator).mint},
 	{[...]int{110, 50, 130, 60}, (*Generator).burn},
@@ -106,7 +112,10 @@ func (g *Generator) Favour(kind reference.Kind) { g.favourite = seldomTraded[kin
 
 // Next returns an op for the pool. It may well be one that reverts.
 func (g *Generator) Next(p *reference.Pool) reference.Op {
-	if g.look(p); g.probing && g.state.Initialized() {
+	switch g.look(p); {
+	case g.config.Profile == reference.UniswapV4:
+		return g.nextV4(p)
+	case g.probing && g.state.Initialized():
 		return g.probe()
 	}
 	return g.next()
@@ -130,10 +139,10 @@ func (g *Generator) next() reference.Op {
 	case g.onBoundary() && g.percent(30):
 		return pick(g.dice, (*Generator).dustSwap, (*Generator).mint)(g)
 	}
-	return g.keepSolvent(g.fromMenu())
+	return g.keepSolvent(g.from(menu))
 }
 
-func (g *Generator) fromMenu() reference.Op {
+func (g *Generator) from(menu []choice) reference.Op {
 	total := 0
 	for _, c := range menu {
 		total += c.weights[g.theme]
@@ -155,6 +164,11 @@ func (g *Generator) startBurst() reference.Op {
 func (g *Generator) dustOp() reference.Op {
 	if g.percent(70) {
 		return g.dustSwap()
+	}
+	if g.config.Profile == reference.UniswapV4 {
+		op := pick(g.dice, (*Generator).add, (*Generator).remove)(g)
+		op.LiquidityDelta = aim.Specified(g.dust(), g.IntN(2))
+		return op
 	}
 	op := pick(g.dice, (*Generator).mint, (*Generator).burn)(g)
 	op.Liquidity = g.dust()

@@ -13,7 +13,7 @@ import (
 func TestGeneratedOpsMeetEveryReasonAndSurviveTheFileFormat(t *testing.T) {
 	rng, reasons := rand.New(rand.NewPCG(3, 4)), map[error]bool{}
 	for range 400 {
-		file := Fresh(rng)
+		file := Fresh(rng, reference.Uniswap)
 		p, err := file.State(reference.Uniswap)
 		require.NoError(t, err)
 		g := New(rng, Everything, nil)

@@ -111,7 +111,7 @@ func (g *Generator) onPosition(kind reference.Kind) (reference.Op, reference.Pos
 	if op.Range = key.Range; !found || g.percent(6) {
 		op.Range = g.span()
 	} else if !g.percent(6) {
-		op.Sender = key.Owner
+		op.Sender, op.Salt = key.Owner, key.Salt
 	}
 	return op, g.pool.Position(op.PositionKey())
 }

@@ -46,7 +46,9 @@ func Describe(f *lockstep.Failure) report.Finding {
 
 func describeStart(p *fixtures.Pool) []string {
 	tier := fmt.Sprintf("fee=%d tickSpacing=%d", p.Fee, p.TickSpacing)
-	if p.Time != fixtures.DefaultTime {
+	if p.Profile == reference.UniswapV4 {
+		tier = describeKey(p)
+	} else if p.Time != fixtures.DefaultTime {
 		tier += fmt.Sprint(" time=", p.Time)
 	}
 	switch {
@@ -65,7 +67,34 @@ func describeStart(p *fixtures.Pool) []string {
 		if position.Owner != fixtures.Trader {
 			line += " owner=" + fixtures.AccountName(position.Owner)
 		}
+		if !position.Salt.IsZero() {
+			line += " salt=" + position.Salt.Dec()
+		}
 		lines = append(lines, line)
 	}
 	return lines
+}
+
+// describeKey returns a v4 pool's key, and the fees that it starts with.
+func describeKey(p *fixtures.Pool) string {
+	shares, lpFee := p.ProtocolFee, p.LPFee
+	if p.History != nil {
+		shares, lpFee = p.History.State.FeeProtocol, p.History.State.LPFee
+	}
+	text := fmt.Sprintf("fee=%d tickSpacing=%d", p.Fee, p.TickSpacing)
+	if p.Fee == reference.DynamicFee {
+		text = fmt.Sprintf("fee=dynamic lpFee=%d tickSpacing=%d", lpFee, p.TickSpacing)
+	}
+	if p.Native {
+		text += " native=true"
+	}
+	if p.Hooks != (reference.Address{}) {
+		text += " hooks=" + p.Hooks.String()
+	}
+	for i, share := range shares {
+		if share != 0 {
+			text += fmt.Sprintf(" protocolFee%d=%d", i, share)
+		}
+	}
+	return text
 }

@@ -4,10 +4,9 @@ package foundry
 
 import (
 	"bytes"
-	_ "embed"
+	"embed"
 	"encoding/hex"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -24,10 +23,10 @@ import (
 	"github.com/diffharness/diffharness/reference"
 )
 
-//go:embed test.sol.tmpl
-var source string
+//go:embed *.tmpl
+var templates embed.FS
 
-var page = template.Must(template.New("test").Parse(source))
+var pages = template.Must(template.ParseFS(templates, "*.tmpl"))
 
 // config makes the folder a Foundry project of its own.
 const config = `[profile.default]
@@ -47,23 +46,21 @@ func Covers(target *evmharness.Target, f *lockstep.Failure) bool {
 // file's own text goes into it, only numbers.
 func Write(dir, name string, target *evmharness.Target, f *lockstep.Failure, lenient lockstep.Leniency) (string, error) {
 	s := script{profile: target.Pool().Profile, lenient: lenient, time: 1<<33 + uint64(f.Scenario.Time)}
-	start := s.time
-	if err := s.tell(target, f); err != nil {
+	page := page{
+		Name: "Diffharness_" + strings.ReplaceAll(name, "-", "_"), Admin: address(fixtures.Admin), Code: hex.EncodeToString(target.Pool().Creation),
+		Time: s.time, Fee: f.Scenario.Fee, TickSpacing: f.Scenario.TickSpacing,
+	}
+	tell, layout := s.tell, "pool.sol.tmpl"
+	if s.profile == reference.UniswapV4 {
+		tell, layout = (&managerScript{script: &s, page: &page}).tell, "manager.sol.tmpl"
+	}
+	if err := tell(target, f); err != nil {
 		return "", err
 	}
-	_, account, _ := strings.Cut(contracts.AccountSource(), ";\n") // After the pragma.
+	_, page.Account, _ = strings.Cut(contracts.AccountSource(), ";\n") // After the pragma.
+	page.Statements = s.statements
 	var text bytes.Buffer
-	err := page.Execute(&text, struct {
-		Name, Admin, Code, Account string
-		Time                       uint64
-		Fee                        uint32
-		TickSpacing                int32
-		Statements                 []string
-	}{
-		"Diffharness_" + strings.ReplaceAll(name, "-", "_"), address(fixtures.Admin), hex.EncodeToString(target.Pool().Creation), account,
-		start, f.Scenario.Fee, f.Scenario.TickSpacing, s.statements,
-	})
-	if err != nil {
+	if err := pages.ExecuteTemplate(&text, layout, page); err != nil {
 		return "", err
 	}
 	path := filepath.Join(dir, "test", name+".t.sol")
@@ -71,6 +68,22 @@ func Write(dir, name string, target *evmharness.Target, f *lockstep.Failure, len
 		return "", err
 	}
 	return path, atomicfile.Write(path, text.Bytes())
+}
+
+// page is what a test's template is filled with.
+type page struct {
+	Name, Admin, Code string
+	Time              uint64
+	Statements        []string
+
+	// These are v3's.
+	Account     string
+	Fee         uint32
+	TickSpacing int32
+
+	// These are v4's.
+	Manager, Party, Coin string
+	Tokens               []string
 }
 
 // script is the body of the test.
@@ -83,115 +96,6 @@ type script struct {
 
 func (s *script) add(format string, arguments ...any) {
 	s.statements = append(s.statements, fmt.Sprintf(format, arguments...))
-}
-
-func (s *script) tell(target *evmharness.Target, f *lockstep.Failure) error {
-	pool, setup, err := f.Scenario.Start(s.profile)
-	if err != nil {
-		return err
-	}
-	if f.Scenario.History != nil {
-		if err := s.load(target, &pool); err != nil {
-			return err
-		}
-	}
-	var t machine.Transition
-	ops := slices.Concat(setup, f.Scenario.Ops())
-	for i := range ops {
-		t.Run(&pool, &ops[i])
-		pool = t.After
-		if i < len(ops)-1 || f.Audited {
-			s.send(&ops[i])
-		} else {
-			s.sendAndCheck(&t, f.Stray)
-		}
-	}
-	if key := f.Key; key != nil && key.Getter != machine.Balances {
-		record := machine.RecordOf(&pool, *key)
-		want := literals(key.Getter.Fields(s.profile), record[:])
-		if key.Getter >= machine.Token0 {
-			want = strings.ToUpper(key.String()) // The test's own constant.
-		}
-		s.add(`expectView(hex"%x", abi.encode(%s), "%v");`, key.AppendCall(nil), want, key)
-	}
-	return nil
-}
-
-// maxSlots keeps a test within what solc compiles in seconds.
-const maxSlots = 2000
-
-// load writes a state that calls cannot build.
-func (s *script) load(target *evmharness.Target, pool *reference.Pool) error {
-	engine, err := target.Open(pool)
-	if err != nil {
-		return err
-	}
-	defer engine.Close()
-	s.add("// The starting state has a past. These slots are where the checked code keeps it.")
-	storage := engine.Storage()
-	if len(storage) > maxSlots {
-		return fmt.Errorf("a Foundry test would have to write %d slots, above the limit of %d", len(storage), maxSlots)
-	}
-	for _, slot := range slices.SortedFunc(maps.Keys(storage), common.Hash.Cmp) {
-		s.add("vm.store(pool, %v, %v);", slot, storage[slot])
-	}
-	for token, balance := range pool.State().Balance {
-		s.add("Token(TOKEN%d).pay(pool, %v);", token, &balance)
-	}
-	return nil
-}
-
-func (s *script) send(op *reference.Op) {
-	if op.Fault.OfTokens() {
-		s.add("setFault(%d);", op.Fault)
-		defer s.add("setFault(0);")
-	}
-	switch {
-	case op.Kind == reference.Advance:
-		s.time += uint64(op.Seconds)
-		s.add("vm.warp(%d);", s.time)
-	case op.Kind == reference.Malformed:
-		how, value := "act", machine.Bool(op.Raw.WithValue)
-		if op.Raw.Delegated {
-			how = "actDelegated"
-		}
-		s.add(`relay(%s, "%s(address,bytes)", %v, hex"%x");`, address(op.Sender), how, &value, op.Raw.Data)
-	case op.Fault == reference.CallerHasNoCode:
-		s.add("sendWithoutCode(%s);", s.call(op))
-	default:
-		s.add("send(%s, %s);", address(op.Sender), s.call(op))
-	}
-}
-
-// call returns an expression for an op's call data.
-func (s *script) call(op *reference.Op) string {
-	if op.Kind == reference.Observe {
-		return fmt.Sprintf(`hex"%x" /* observe(%v) */`, machine.AppendCall(nil, s.profile, op, nil), op.SecondsAgos)
-	}
-	signature := machine.Signature(s.profile, op.Kind)
-	var fields []machine.Field
-	for name := range strings.SplitSeq(signature[strings.Index(signature, "(")+1:len(signature)-1], ",") {
-		if name != "bytes" {
-			fields = append(fields, machine.Type(name))
-		}
-	}
-	arguments := literals(fields, machine.AppendArguments(nil, op))
-	if op.Kind.CallsBack() {
-		arguments += ", " + s.plan(op)
-	}
-	return fmt.Sprintf(`abi.encodeWithSignature("%s", %s)`, signature, arguments)
-}
-
-func (s *script) plan(op *reference.Op) string {
-	terms := machine.NewDialect(s.profile, nil).AppendPlan(nil, op, [2]reference.Address{})
-	if len(terms) == 0 {
-		return `bytes("")`
-	}
-	loan0, loan1, reentry := machine.WordAt(terms[1:], 1), machine.WordAt(terms[1:], 4), `""`
-	if op.Reenter != nil {
-		reentry = s.call(op.Reenter)
-	}
-	return fmt.Sprintf("plan(%d, %v, %v, %v, %v, %s)", terms[0], &loan0, op.Extra[0], &loan1, op.Extra[1], reentry)
 }
 
 func literals(fields []machine.Field, values []machine.Word) string {

@@ -39,7 +39,7 @@ type shrinker struct {
 func Shrink(ctx context.Context, failing *fixtures.Pool, options Options, test Test) *fixtures.Pool {
 	s := &shrinker{options, ctx.Done(), failing, test, map[[32]byte]bool{}}
 	// Cheap passes, and those that make the others cheaper, come first.
-	passes := []func(){s.dropHistory, s.dropOps, s.foldOps, s.dropPositions, s.simplifyOps, s.simplifyStart, s.lowerNumbers}
+	passes := []func(){s.dropHistory, s.dropOps, s.unbundle, s.moveIn, s.foldOps, s.dropPositions, s.simplifyOps, s.simplifyStart, s.lowerNumbers}
 	for before := []byte(nil); !bytes.Equal(before, s.best.Marshal()); {
 		before = s.best.Marshal()
 		for _, pass := range passes {
@@ -138,6 +138,7 @@ func (s *shrinker) fold(n int, exact bool) {
 	if err != nil || !now.Initialized() {
 		return
 	}
+	isV4 := s.Profile == reference.UniswapV4
 	start := func(p *fixtures.Pool) {
 		p.Steps, p.Time = p.Steps[n:], now.Time
 		if exact {
@@ -145,8 +146,11 @@ func (s *shrinker) fold(n int, exact bool) {
 		} else {
 			p.History, p.SqrtPriceX96, p.Positions = nil, now.SqrtPriceX96, positions
 		}
+		if isV4 {
+			p.ProtocolFee, p.LPFee = now.FeeProtocol, now.LPFee
+		}
 	}
-	if s.try(start) || exact || n == 1 || now.FeeProtocol == s.Profile.InitialShares(s.best.Fee) {
+	if s.try(start) || exact || isV4 || n == 1 || now.FeeProtocol == s.Profile.InitialShares(s.best.Fee) {
 		return
 	}
 	s.try(func(p *fixtures.Pool) {

@@ -1,6 +1,7 @@
 package shrink
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/holiman/uint256"
@@ -21,7 +22,7 @@ var plainer = []func(*reference.Op){
 	func(op *reference.Op) { op.Extra[1] = reference.Int{} },
 	func(op *reference.Op) { op.Recipient = op.Sender },
 	func(op *reference.Op) {
-		if op.Kind != reference.Burn && op.Kind != reference.Collect && op.Reenter == nil {
+		if op.Kind != reference.Burn && op.Kind != reference.Collect && op.Reenter == nil && len(op.Actions) == 0 {
 			op.Sender = fixtures.Trader
 		}
 	},
@@ -55,15 +56,44 @@ func (s *shrinker) onStep(i int, edit func(*reference.Op)) bool {
 	return i < len(s.best.Steps) && s.try(func(p *fixtures.Pool) { edit(&p.Steps[i].Op) })
 }
 
-func (s *shrinker) simplifyOps() {
+// editor tries an edit of one op, or of one action of an unlock.
+type editor func(edit func(*reference.Op)) bool
+
+// eachOp yields each op and each action as it is now, with what edits it.
+func (s *shrinker) eachOp(yield func(reference.Op, editor) bool) {
 	for i := 0; i < len(s.best.Steps); i++ {
-		for j := len(s.best.Steps[i].Op.SecondsAgos) - 1; j >= 0; j-- {
-			s.onStep(i, func(op *reference.Op) {
+		op := s.best.Steps[i].Op
+		if !yield(op, func(edit func(*reference.Op)) bool { return s.onStep(i, edit) }) {
+			return
+		}
+		for j, action := range op.Actions {
+			inside := func(edit func(*reference.Op)) bool {
+				return s.onStep(i, func(op *reference.Op) {
+					op.Actions = slices.Clone(op.Actions)
+					edit(&op.Actions[j])
+					op.Actions[j].Sender = op.Sender
+				})
+			}
+			if !yield(action, inside) {
+				return
+			}
+		}
+	}
+}
+
+func (s *shrinker) simplifyOps() {
+	edits := plainer
+	if s.Profile == reference.UniswapV4 {
+		edits = slices.Concat(plainerV4, plainer)
+	}
+	for op, try := range s.eachOp {
+		for j := len(op.SecondsAgos) - 1; j >= 0; j-- {
+			try(func(op *reference.Op) {
 				op.SecondsAgos = slices.Delete(slices.Clone(op.SecondsAgos), min(j, len(op.SecondsAgos)), min(j+1, len(op.SecondsAgos)))
 			})
 		}
-		for _, edit := range plainer {
-			s.onStep(i, edit)
+		for _, edit := range edits {
+			try(edit)
 		}
 	}
 }
@@ -72,6 +102,9 @@ func (s *shrinker) simplifyStart() {
 	s.try(func(p *fixtures.Pool) { p.Time = fixtures.DefaultTime })
 	if s.best.History != nil {
 		return
+	}
+	if s.Profile == reference.UniswapV4 {
+		s.simplifyKey()
 	}
 	s.try(func(p *fixtures.Pool) {
 		own := func(a *reference.Address) {
@@ -83,8 +116,14 @@ func (s *shrinker) simplifyStart() {
 			own(&p.Positions[i].Owner)
 		}
 		for i := range p.Steps {
-			own(&p.Steps[i].Op.Sender)
-			own(&p.Steps[i].Op.Recipient)
+			op := &p.Steps[i].Op
+			op.Actions = slices.Clone(op.Actions)
+			for action := range op.Each(nil) {
+				own(&action.Sender)
+				own(&action.Recipient)
+			}
+			own(&op.Sender)
+			own(&op.Recipient)
 		}
 	})
 	if price := s.best.SqrtPriceX96; !price.IsZero() && !s.try(func(p *fixtures.Pool) { p.SqrtPriceX96 = q96.SqrtPriceAt(0) }) {
@@ -93,25 +132,30 @@ func (s *shrinker) simplifyStart() {
 }
 
 func (s *shrinker) lowerNumbers() {
-	for i := 0; i < len(s.best.Steps); i++ {
-		op := s.best.Steps[i].Op
-		signed := func(from reference.Int, field func(*reference.Op) *reference.Int) {
+	for op, try := range s.eachOp {
+		signed := func(from reference.Int, set func(*reference.Op, reference.Int)) {
 			lower(from.Abs(), func(x uint256.Int) bool {
 				to := reference.Int(x)
 				if from.Sign() < 0 {
 					to = to.Neg()
 				}
-				return s.onStep(i, func(op *reference.Op) { *field(op) = to })
+				return !op.OneMore && try(func(op *reference.Op) { set(op, to) })
 			})
 		}
-		signed(op.AmountSpecified, func(op *reference.Op) *reference.Int { return &op.AmountSpecified })
-		lower(op.Liquidity, func(x uint256.Int) bool { return s.onStep(i, func(op *reference.Op) { op.Liquidity = x }) })
-		lower(uint256.Int{uint64(op.Seconds)}, func(x uint256.Int) bool { return s.onStep(i, func(op *reference.Op) { op.Seconds = uint32(x[0]) }) })
+		signed(op.AmountSpecified, func(op *reference.Op, to reference.Int) { op.AmountSpecified = to })
+		signed(op.LiquidityDelta, func(op *reference.Op, to reference.Int) { op.LiquidityDelta = to })
+		lower(op.Liquidity, func(x uint256.Int) bool { return try(func(op *reference.Op) { op.Liquidity = x }) })
+		lower(uint256.Int{uint64(op.Seconds)}, func(x uint256.Int) bool { return try(func(op *reference.Op) { op.Seconds = uint32(x[0]) }) })
 		for token, amount := range op.Amount {
-			signed(op.Extra[token], func(op *reference.Op) *reference.Int { return &op.Extra[token] })
+			signed(op.Extra[token], func(op *reference.Op, to reference.Int) { op.Extra[token] = to })
 			if amount != fixtures.All {
-				lower(amount, func(x uint256.Int) bool { return s.onStep(i, func(op *reference.Op) { op.Amount[token] = x }) })
+				lower(amount, func(x uint256.Int) bool { return try(func(op *reference.Op) { op.Amount[token] = x }) })
 			}
+		}
+		for i, amount := range replyAmounts(cmp.Or(op.Hook, new(reference.HookReply))) {
+			signed(*amount, func(op *reference.Op, to reference.Int) {
+				inReply(func(h *reference.HookReply) { *replyAmounts(h)[i] = to })(op)
+			})
 		}
 	}
 	for i := 0; i < len(s.best.Positions); i++ {

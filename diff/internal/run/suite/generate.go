@@ -114,7 +114,7 @@ func (p *Plan) favour(g Generation, sequences []*sequencer) {
 func runFresh(ctx context.Context, w *worker, r *result, rng *rand.Rand, g *Generation, steps int) error {
 	const perPool = 100
 	for ; steps > 0; steps -= perPool {
-		file := generate.Fresh(rng)
+		file := generate.Fresh(rng, w.rig.Target.Pool().Profile)
 		if g.Serve != nil {
 			file = g.Serve(file)
 		}
