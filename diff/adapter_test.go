@@ -17,8 +17,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/result/finding"
-	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/testenv"
 	"github.com/diffharness/diffharness/reference"
@@ -39,7 +39,7 @@ func serveAdapter(behaviour string) {
 		_ = json.Unmarshal(lines.Bytes(), &request)
 		reply := map[string]any{"id": request["id"]}
 		if string(request["op"]) == `"hello"` {
-			reply["protocol"], reply["supports"], reply["returns"], reply["state"], reply["keeps"] = 1, report.Abilities, returns, "full", "state"
+			reply["protocol"], reply["supports"], reply["returns"], reply["state"], reply["keeps"] = 1, scope.Abilities(reference.Uniswap), returns, "full", "state"
 			quirks.greet(reply)
 			_ = json.NewEncoder(os.Stdout).Encode(reply)
 			continue

@@ -25,18 +25,21 @@ type Suite struct {
 // Gate runs the conformance suite: the regressions, the built-in cases, and
 // random ops and an enumeration on every built-in pool.
 func Gate(ctx context.Context, s Suite, o Options) (*Report, error) {
-	return command(ctx, "gate", func() (*report.Report, error) {
-		r, err := o.runner(ctx, nil, reference.Uniswap)
-		if err != nil {
-			return nil, err
-		}
-		r.Cover = checksBytecode(r) && suite.Engine(o.Engine) != suite.Simulated
-		plan, err := s.plan(r, &o, true)
-		if err != nil {
-			return nil, err
-		}
-		return o.execute(ctx, r, plan, true)
-	})
+	return command(ctx, "gate", func() (*report.Report, error) { return s.gateFamilies(ctx, &o) })
+}
+
+// gate runs the suite on the code that the options name, or else on a family's canonical pool.
+func (s Suite) gate(ctx context.Context, o *Options, family reference.Profile) (*report.Report, error) {
+	r, err := o.runner(ctx, nil, family)
+	if err != nil {
+		return nil, err
+	}
+	r.Cover = checksBytecode(r) && suite.Engine(o.Engine) != suite.Simulated
+	plan, err := s.plan(r, o, true)
+	if err != nil {
+		return nil, err
+	}
+	return o.execute(ctx, r, plan, true)
 }
 
 func (s Suite) plan(r *suite.Runner, o *Options, probe bool) (*suite.Plan, error) {

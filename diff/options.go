@@ -19,7 +19,6 @@ import (
 	"time"
 
 	"github.com/diffharness/diffharness/contracts"
-	"github.com/diffharness/diffharness/diff/internal/check/adapter"
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/diff/internal/run/suite"
@@ -67,6 +66,9 @@ type Options struct {
 	CacheDir string
 	// Progress, if set, is told the share of the work that is done, from 0 to 1.
 	Progress func(done float64)
+
+	// met is the simulator, once it has been greeted.
+	met *guest
 }
 
 func (o *Options) store() contracts.Store { return contracts.Store{Dir: o.CacheDir} }
@@ -131,35 +133,6 @@ func (o *Options) runner(ctx context.Context, code *contracts.Pool, family refer
 		return nil, err
 	}
 	return r, o.invite(ctx, r)
-}
-
-// invite gives the runner its simulator, if there is one.
-func (o *Options) invite(ctx context.Context, r *suite.Runner) error {
-	tolerance, err := adapter.ParseTolerance(o.Tolerance)
-	if err != nil {
-		return err
-	}
-	var declared adapter.Declaration
-	var connect func() adapter.Simulator
-	switch {
-	case o.Simulator != nil:
-		shared := &inProcess{simulator: o.Simulator}
-		declared, connect = shared.declaration(), func() adapter.Simulator { return shared }
-	case o.Adapter != "":
-		command, err := adapter.Greet(ctx, o.Adapter, cmp.Or(o.AdapterTimeout, adapter.DefaultTimeout))
-		if err != nil {
-			return err
-		}
-		declared, connect = command.Declaration(), func() adapter.Simulator { return command.Connect(ctx) }
-	default:
-		return nil
-	}
-	r.Simulator = &report.Simulator{Name: declared.Name, Supports: declared.Supports, Returns: declared.Returns, Tolerance: tolerance.String(), Undeclared: declared.Optional}
-	r.Adapter = o.Adapter
-	r.NewGuest = func() lockstep.Guest {
-		return &adapter.Judge{Declaration: declared, Simulator: connect(), Tolerance: tolerance}
-	}
-	return nil
 }
 
 // execute runs a plan, and makes findings of what fails.

@@ -10,6 +10,8 @@ import (
 	"sync"
 
 	"github.com/diffharness/diffharness/diff/internal/check/adapter"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
+	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -23,9 +25,20 @@ type Simulator interface {
 	Swap(pool PoolState, swap Swap) (Quote, error)
 }
 
+// Declarer is a [Simulator] that says what it takes. One that does not takes v3.
+type Declarer interface {
+	Declare() Declaration
+}
+
+// Declaration is what a simulator takes, as an adapter's greeting has it.
+type Declaration struct {
+	// Profiles are the families to judge it on; if empty, Uniswap v3.
+	Profiles []reference.Profile
+}
+
 // PoolState is what decides a swap.
 type PoolState struct {
-	// Fee is in millionths.
+	// Fee is in millionths. In v4 it is the key's, and may be reference.DynamicFee.
 	Fee         uint32
 	TickSpacing int32
 	// Tick may be one below the tick of SqrtPriceX96.
@@ -33,6 +46,12 @@ type PoolState struct {
 	SqrtPriceX96, Liquidity *big.Int
 	// Ticks are the initialized ticks, in ascending order.
 	Ticks []Tick
+
+	Profile reference.Profile
+	// The rest is v4's. The fees are in millionths; the protocol's is for zeroForOne, and then for the other direction.
+	LPFee       uint32
+	ProtocolFee [2]uint32
+	Hooks       reference.Address
 }
 
 // Tick is an initialized tick.
@@ -44,7 +63,7 @@ type Tick struct {
 // Swap is the arguments of the pool's swap.
 type Swap struct {
 	ZeroForOne bool
-	// AmountSpecified is an exact input if positive, and an exact output if negative.
+	// AmountSpecified is an exact input if positive, and an exact output if negative. In v4 it is the other way round.
 	AmountSpecified *big.Int
 	// SqrtPriceLimitX96 is nil for the widest limit.
 	SqrtPriceLimitX96 *big.Int
@@ -80,10 +99,14 @@ type inProcess struct {
 }
 
 func (s *inProcess) declaration() adapter.Declaration {
+	var declared Declaration
+	if declarer, ok := s.simulator.(Declarer); ok {
+		declared = declarer.Declare()
+	}
 	return adapter.Declaration{
 		Name: fmt.Sprintf("%T", s.simulator), Optional: true,
-		Supports: []string{"exactInput", "exactOutput", "priceLimit"},
-		Returns:  []string{"amountIn", "amountOut", "sqrtPriceX96", "tick", "liquidity"},
+		Scope:   scope.Scope{Profiles: declared.Profiles, Supports: []string{scope.ExactInput, scope.ExactOutput, scope.PriceLimit}},
+		Returns: []string{"amountIn", "amountOut", "sqrtPriceX96", "tick", "liquidity"},
 	}
 }
 
@@ -96,6 +119,9 @@ func (s *inProcess) Answer(pool *reference.Pool, op *reference.Op, _ bool) (adap
 		state.Ticks = append(state.Ticks, Tick{t.Index, t.LiquidityNet.Big(), t.LiquidityGross.ToBig()})
 	}
 	swap := Swap{ZeroForOne: op.ZeroForOne, AmountSpecified: op.AmountSpecified.Big()}
+	if state.Profile = config.Profile; op.ForV4 {
+		state.LPFee, state.ProtocolFee, state.Hooks, swap.AmountSpecified = now.LPFee, now.FeeProtocol, config.Hooks, machine.Specified(op).Big()
+	}
 	// A limit that is not reached is as good as none, and more simulators take none.
 	if next, _ := pool.Apply(*op); op.SqrtPriceX96 != reference.WidestLimit(op.ZeroForOne) && next.State().SqrtPriceX96 == op.SqrtPriceX96 {
 		swap.SqrtPriceLimitX96 = op.SqrtPriceX96.ToBig()

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
+	"reflect"
 	"sync/atomic"
 	"time"
 
@@ -114,7 +114,7 @@ func (c *connection) ask(pool *reference.Pool, op *reference.Op, inStep bool) (A
 			return Answer{}, err
 		}
 		c.process, c.encoder, inStep = p, encoder{}, false
-		if !slices.Equal(g.Supports, c.greeting.Supports) || !slices.Equal(g.Returns, c.greeting.Returns) {
+		if g.Name = c.greeting.Name; !reflect.DeepEqual(g, c.greeting) {
 			return Answer{}, fmt.Errorf("%w: its processes declare different things", lockstep.ErrGuest)
 		}
 	}

@@ -28,7 +28,8 @@ func (j *Judge) compare(t *machine.Transition, answer *Answer, d *lockstep.Diver
 		if answer.Reverted {
 			row.Got = reference.Revert(fmt.Sprintf("%.200s", answer.Reason)).Error()
 		}
-		if t.Result.Err != nil && answer.Reverted && !slices.Contains(j.Returns, "revert") {
+		// An error of v4 may be given by its name alone.
+		if t.Result.Err != nil && answer.Reverted && (!slices.Contains(j.Returns, "revert") || strings.HasPrefix(row.Want, row.Got+"(")) {
 			row.Got = row.Want
 		}
 		add("outcome", row, row.Differs())
@@ -78,8 +79,9 @@ var swapFields = []string{"quote", "amountIn", "amountOut"}
 func truth(name string, t *machine.Transition) (want []*big.Int, favour int, applies bool) {
 	if !slices.Contains(swapFields, name) {
 		want, applies = fixtures.Value(name, &t.Op, &t.After, &t.Result)
-		if name == "amount0" || name == "amount1" {
-			if favour = 1; t.Op.Kind == reference.Swap || t.Op.Kind == reference.Mint {
+		if slices.Contains([]string{"amount0", "amount1", "feesAccrued0", "feesAccrued1"}, name) {
+			// v3 counts what a swap or a mint pays in, and v4 always what the caller gets.
+			if favour = 1; !t.Op.ForV4 && (t.Op.Kind == reference.Swap || t.Op.Kind == reference.Mint) {
 				favour = -1
 			}
 		}

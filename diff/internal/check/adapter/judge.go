@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
@@ -18,15 +19,14 @@ import (
 // Declaration is what a simulator says that it can do.
 type Declaration struct {
 	Name string
-	// Supports holds report.Abilities, and Returns the names of fields.
-	Supports, Returns []string
+	scope.Scope
+	// Returns holds the names of fields.
+	Returns []string
 	// Optional lets an answer leave out fields.
 	Optional bool
 	// KeepsState is set if it carries on from its own last answer.
 	KeepsState bool
 }
-
-func (d *Declaration) supports(ability string) bool { return slices.Contains(d.Supports, ability) }
 
 // Answer is what a simulator says of one op.
 type Answer struct {
@@ -84,12 +84,12 @@ func (j *Judge) Close() {
 
 // Judge holds the simulator against one transition.
 func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*lockstep.Divergence, error) {
-	op, ok := j.question(t)
+	op, ok := j.Op(t)
 	if !ok {
 		stats.Unsupported++
 		return nil, nil
 	}
-	shown, inStep, unseen := abilitiesOf(t), j.reached == t.Before, j.unseen
+	shown, inStep, unseen := scope.Shown(t), j.reached == t.Before, j.unseen
 	for _, ability := range shown {
 		stats.Try(ability, lockstep.Trial{Offered: 1})
 	}
@@ -149,49 +149,4 @@ func (j *Judge) Judge(t *machine.Transition, stats *lockstep.GuestStats) (*locks
 		stats.Inexact++
 	}
 	return nil, nil
-}
-
-// question returns the op to put to the simulator, unless it is beyond what it declared.
-func (j *Judge) question(t *machine.Transition) (reference.Op, bool) {
-	op, before := t.Op, t.Before.State()
-	if !before.Initialized() || op.Conduct != (reference.Conduct{}) || t.Result.Err != nil && !j.supports("reverts") {
-		return op, false
-	}
-	if s := op.Setting; s != nil && (s.ToPool || s.Owner != reference.Address{}) {
-		return op, false
-	}
-	// The fee is in the pool that it is sent, and the rest changes nothing.
-	if op.Setting = nil; op.Kind != reference.Swap {
-		return op, j.supports(op.Kind.String())
-	}
-	if widest := reference.WidestLimit(op.ZeroForOne); !j.supports("priceLimit") && op.SqrtPriceX96 != widest {
-		// A limit that is not reached is as good as none.
-		if t.Result.Err != nil || t.After.State().SqrtPriceX96 == op.SqrtPriceX96 {
-			return op, false
-		}
-		op.SqrtPriceX96 = widest
-	}
-	if op.AmountSpecified.Sign() < 0 {
-		return op, j.supports("exactOutput")
-	}
-	return op, j.supports("exactInput")
-}
-
-// abilitiesOf returns what a right answer about a transition shows that a simulator can do.
-func abilitiesOf(t *machine.Transition) []string {
-	op := &t.Op
-	switch {
-	case t.Result.Err != nil:
-		return []string{"reverts"}
-	case op.Kind != reference.Swap:
-		return []string{op.Kind.String()}
-	}
-	abilities := []string{"exactInput"}
-	if op.AmountSpecified.Sign() < 0 {
-		abilities[0] = "exactOutput"
-	}
-	if op.SqrtPriceX96 != reference.WidestLimit(op.ZeroForOne) && t.After.State().SqrtPriceX96 == op.SqrtPriceX96 {
-		abilities = append(abilities, "priceLimit")
-	}
-	return abilities
 }

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/jsontree"
 	"github.com/diffharness/diffharness/internal/number"
@@ -69,10 +69,37 @@ func parseGreeting(line []byte) (greeting, error) {
 	state := text("state", "quote")
 	g := greeting{Declaration{Name: fmt.Sprintf("%.100s", text("name", "adapter"))}, state == "full", text("keeps", "nothing")}
 	g.KeepsState = g.keeps == "state"
+	if reply["profiles"] != nil {
+		names, err := choices("profiles", reply["profiles"], scope.ProfileNames)
+		if err != nil {
+			return g, err
+		}
+		for _, name := range names {
+			g.Profiles = append(g.Profiles, reference.Profile(slices.Index(scope.ProfileNames, name)))
+		}
+	}
+	abilities, fields := g.vocabulary()
 	var badSupports, badReturns error
-	g.Supports, badSupports = choices("supports", reply["supports"], report.Abilities)
-	g.Returns, badReturns = choices("returns", reply["returns"], slices.Concat(swapFields, fixtures.Fields(), []string{"revert"}))
+	g.Supports, badSupports = choices("supports", reply["supports"], abilities)
+	g.Returns, badReturns = choices("returns", reply["returns"], fields)
 	return g, cmp.Or(badSupports, badReturns, oneOf("state", state, "quote", "full"), oneOf("keeps", g.keeps, "nothing", "ticks", "state"))
+}
+
+// vocabulary returns the abilities and the fields that the declared profiles have.
+func (d *Declaration) vocabulary() (abilities, fields []string) {
+	fields = swapFields
+	for _, profile := range d.Families() {
+		own := fixtures.Fields()
+		if profile == reference.UniswapV4 {
+			own = fixtures.FieldsV4()
+		}
+		abilities, fields = union(abilities, scope.Abilities(profile)), union(fields, own)
+	}
+	return abilities, append(fields, "revert")
+}
+
+func union(a, b []string) []string {
+	return slices.Concat(a, slices.DeleteFunc(b, func(name string) bool { return slices.Contains(a, name) }))
 }
 
 // oneOf refuses an unknown name: a misspelt one would silently go unchecked.
@@ -153,7 +180,10 @@ func (e *encoder) request(id int, g *greeting, pool *reference.Pool, op *referen
 	switch {
 	case g.keeps == "state" && inStep:
 	case g.fullState:
-		e.line = append(append(e.line, `,"pool":`...), bytes.ReplaceAll(fixtures.FromState(pool).Marshal(), []byte("\n"), nil)...)
+		file := bytes.ReplaceAll(fixtures.FromState(pool).Marshal(), []byte("\n"), nil)
+		e.line = append(append(e.line, `,"pool":`...), file[:len(file)-1]...)
+		e.appendV4(pool, file)
+		e.line = append(e.line, '}')
 	default:
 		e.appendQuoteState(pool, g.keeps == "ticks")
 	}
@@ -165,6 +195,7 @@ func (e *encoder) appendQuoteState(pool *reference.Pool, keepsTicks bool) {
 	config, s := pool.Config(), pool.State()
 	e.line = fmt.Appendf(e.line, `,"pool":{"fee":%d,"tickSpacing":%d,"sqrtPriceX96":"%s","tick":%d,"liquidity":"%s"`,
 		config.Fee, config.TickSpacing, s.SqrtPriceX96.Dec(), s.Tick, s.Liquidity.Dec())
+	e.appendV4(pool, nil)
 	e.ticks = append(e.ticks[:0], `,"ticks":[`...)
 	separator := ""
 	for t := range pool.Ticks() {
@@ -176,4 +207,20 @@ func (e *encoder) appendQuoteState(pool *reference.Pool, keepsTicks bool) {
 	}
 	e.ticks, e.sentTicks = e.sentTicks, e.ticks
 	e.line = append(e.line, '}')
+}
+
+// appendV4 appends the keys that only a v4 pool has, but for those that have been written.
+func (e *encoder) appendV4(pool *reference.Pool, written []byte) {
+	config, s := pool.Config(), pool.State()
+	if config.Profile != reference.UniswapV4 {
+		return
+	}
+	for _, member := range [][2]string{
+		{`"profile"`, strconv.Quote(scope.ProfileNames[config.Profile])}, {`"hooks"`, strconv.Quote(config.Hooks.String())},
+		{`"lpFee"`, fmt.Sprint(s.LPFee)}, {`"protocolFee0"`, fmt.Sprint(s.FeeProtocol[0])}, {`"protocolFee1"`, fmt.Sprint(s.FeeProtocol[1])},
+	} {
+		if !bytes.Contains(written, []byte(member[0])) {
+			e.line = fmt.Appendf(e.line, ",%s:%s", member[0], member[1])
+		}
+	}
 }

@@ -101,11 +101,7 @@ func (r *Report) add(shard *Report) {
 		r.CutShort = fmt.Sprintf("shard %d: %s", shard.Shard.Index, shard.CutShort)
 	}
 	r.Owed.Merge(shard.Owed)
-	r.Transitions += shard.Transitions
-	r.Sequences += shard.Sequences
-	r.Crossings += shard.Crossings
-	r.Audits += shard.Audits
-	r.Digest += shard.Digest
+	r.addCounts(shard)
 	r.Seconds = max(r.Seconds, shard.Seconds)
 	for i, phase := range shard.Phases {
 		r.Phases[i].Planned += phase.Planned
@@ -117,9 +113,6 @@ func (r *Report) add(shard *Report) {
 		r.Pools[i].Explored = r.Pools[i].Explored.Join(pool.Explored)
 		r.Pools[i].Roamed = r.Pools[i].Roamed.Join(pool.Roamed)
 	}
-	for _, note := range shard.Notes {
-		r.Note(note)
-	}
 	for _, finding := range shard.Findings {
 		r.AddFinding(finding)
 	}
@@ -130,14 +123,16 @@ func (r *Report) add(shard *Report) {
 	if r.Fork != nil && shard.Fork != nil {
 		r.Fork.Merge(&shard.Fork.ForkStats)
 	}
-	if r.Bounds != nil && shard.Bounds != nil {
-		r.Bounds.Merge(shard.Bounds)
-	}
 	if r.Coverage != nil && shard.Coverage != nil {
 		r.Coverage.Merge(shard.Coverage)
 	}
 	if r.Simulator != nil && shard.Simulator != nil {
-		r.Simulator.Merge(&shard.Simulator.GuestStats)
+		own := r.Simulator.each()
+		for i, other := range shard.Simulator.each() {
+			if i < len(own) {
+				own[i].Merge(&other.GuestStats)
+			}
+		}
 	}
 }
 

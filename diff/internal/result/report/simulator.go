@@ -8,13 +8,18 @@ import (
 	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/internal/number"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // Simulator is a user's simulator, and how it fared.
 type Simulator struct {
-	Name        string   `json:"name"`
+	Name string `json:"name"`
+	// Profile is the one that it was judged on, and Profiles those that it declares.
+	Profile     string   `json:"profile,omitempty"`
+	Profiles    []string `json:"profiles,omitempty"`
 	Supports    []string `json:"supports"`
 	Returns     []string `json:"returns"`
 	NotCompared []string `json:"notCompared"`
@@ -22,17 +27,30 @@ type Simulator struct {
 	// Undeclared is set for a Go value, which is offered all swaps and declines what it cannot do.
 	Undeclared bool `json:"undeclared,omitempty"`
 	lockstep.GuestStats
+	// Others is how it fared on its other profiles, each of which has its Contracts.
+	Others    []*Simulator `json:"otherProfiles,omitempty"`
+	Contracts *Contracts   `json:"contracts,omitempty"`
 }
 
-// Abilities is all that a simulator can declare that it supports.
-var Abilities = []string{
-	"exactInput", "exactOutput", "priceLimit", "reverts", "mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol",
-	"increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside",
+// profile returns the family that the simulator was judged on.
+func (s *Simulator) profile() reference.Profile {
+	return reference.Profile(max(slices.Index(scope.ProfileNames, s.Profile), 0))
+}
+
+// each returns the simulator as it fared on each profile.
+func (s *Simulator) each() []*Simulator { return append([]*Simulator{s}, s.Others...) }
+
+// where ends the names of what is owed on a profile other than a report's first.
+func (s *Simulator) where() string {
+	if s.Contracts == nil {
+		return ""
+	}
+	return " on " + s.profile().String()
 }
 
 // listNotCompared names what was not declared, and the main fields that were never compared.
 func (s *Simulator) listNotCompared() {
-	s.NotCompared = slices.DeleteFunc(slices.Clone(Abilities), func(ability string) bool { return slices.Contains(s.Supports, ability) })
+	s.NotCompared = slices.DeleteFunc(scope.Abilities(s.profile()), func(ability string) bool { return slices.Contains(s.Supports, ability) })
 	for _, field := range []struct {
 		name string
 		by   []string
@@ -53,15 +71,30 @@ const enough = 20
 func needed(t lockstep.Trial) uint64 { return min(enough, (t.Offered+9)/10) }
 
 // withoutAmounts are the abilities of which a tolerance leaves nothing to compare.
-var withoutAmounts = []string{"flash", "setFeeProtocol", "increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside"}
+var withoutAmounts = []string{"flash", "setFeeProtocol", "setProtocolFee", "updateDynamicLPFee", "increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside"}
 
-// settle lists the simulator, and each ability that it declares, with how far they were compared.
+// settle lists the simulator on each profile that it declares.
 func (s *Simulator) settle(owed *verdict.Ledger, isShard bool) {
+	for _, one := range s.each() {
+		one.settleAbilities(owed, isShard)
+	}
+	for _, profile := range s.Profiles {
+		name := "the simulator's profile " + profile
+		if slices.ContainsFunc(s.each(), func(one *Simulator) bool { return one.Profile == profile }) {
+			owed.Put(verdict.Duty{Kind: verdict.Ability, Name: name})
+		} else {
+			owed.Allow(verdict.Ability, name, "this run is on other code; the gate without --contracts runs every profile")
+		}
+	}
+}
+
+// settleAbilities lists the simulator, and each ability that it declares, with how far they were compared.
+func (s *Simulator) settleAbilities(owed *verdict.Ledger, isShard bool) {
 	s.listNotCompared()
 	if isShard && s.Compared+s.declined() == 0 {
-		owed.Allow(verdict.Subject, "the simulator", "this shard has no op for it")
+		owed.Allow(verdict.Subject, "the simulator"+s.where(), "this shard has no op for it")
 	} else {
-		owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the simulator", Need: 1, Done: s.Compared, Reason: "it answered no op, so nothing of it was compared"})
+		owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the simulator" + s.where(), Need: 1, Done: s.Compared, Reason: "it answered no op, so nothing of it was compared"})
 	}
 	if s.Abilities == nil && s.Compared > 0 {
 		return // The report is from before abilities were counted.
@@ -72,7 +105,7 @@ func (s *Simulator) settle(owed *verdict.Ledger, isShard bool) {
 	})
 	for _, ability := range s.Supports {
 		trial := s.Abilities[ability]
-		d := verdict.Duty{Kind: verdict.Ability, Name: "the simulator's " + ability, Status: verdict.Allowed, Need: needed(trial), Done: trial.Compared}
+		d := verdict.Duty{Kind: verdict.Ability, Name: "the simulator's " + ability + s.where(), Status: verdict.Allowed, Need: needed(trial), Done: trial.Compared}
 		shortfall := fmt.Sprintf("it was compared on %s of the %s offered", number.Count(trial.Compared), number.Plural(trial.Offered, "op"))
 		switch {
 		case ability == "priceLimit" && !slices.ContainsFunc(swaps, func(swap string) bool { return slices.Contains(s.Supports, swap) }):
@@ -103,6 +136,11 @@ func (s *Simulator) declined() (ops uint64) {
 
 // agreement is the summary of a pass.
 func (s *Simulator) agreement() string {
+	total := &Simulator{Tolerance: s.Tolerance}
+	for _, one := range s.each() {
+		total.Merge(&one.GuestStats)
+	}
+	s = total
 	summary := "the simulator agrees with the bytecode to the wei on " + number.Plural(s.Compared, "op")
 	if s.Inexact > 0 {
 		summary = fmt.Sprintf("the simulator is within %s of the bytecode on %s", s.Tolerance, number.Plural(s.Compared, "op"))
@@ -113,12 +151,20 @@ func (s *Simulator) agreement() string {
 	return summary
 }
 
-func (r *Report) simulator() (t Table) {
-	s := r.Simulator
+func (s *Simulator) tables() (all []Table) {
 	if s == nil {
-		return t
+		return nil
 	}
-	t.Title = "Simulator: " + s.Name
+	for _, one := range s.each() {
+		all = append(all, one.table())
+	}
+	return all
+}
+
+func (s *Simulator) table() (t Table) {
+	if t.Title = "Simulator: " + s.Name + s.where(); s.Contracts != nil {
+		t.Add("bytecode", fmt.Sprintf("%s (code hash %.10s)", s.Contracts.Name, s.Contracts.Hash))
+	}
 	t.Add("compared", number.Plural(s.Compared, "op")+" on "+cmp.Or(strings.Join(slices.Sorted(maps.Keys(s.Fields)), ", "), "no field"))
 	for _, ability := range s.Supports {
 		if trial := s.Abilities[ability]; trial.Compared > 0 {

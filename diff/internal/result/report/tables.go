@@ -22,8 +22,8 @@ func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
 // tables returns all that a reader is shown besides the verdict and the findings.
 func (r *Report) tables() []Table {
-	all := []Table{r.subject(), r.covered(), r.replayed(), r.simulator()}
-	all = slices.Concat(all, r.Tables, r.Mutation.tables())
+	all := []Table{r.subject(), r.covered(), r.replayed()}
+	all = slices.Concat(all, r.Simulator.tables(), r.Tables, r.Mutation.tables())
 	all = append(all, r.rounding()...)
 	all = append(all, r.Fork.unrun(), r.unchecked())
 	notes := Table{Title: "Notes"}
