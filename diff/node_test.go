@@ -171,7 +171,7 @@ func TestAnEndStateThatDiffersReproduces(t *testing.T) {
 		{machine.Key{Getter: machine.Positions, Position: position}, 3}, {machine.Key{Getter: machine.Observations}, 1},
 		{tick, 0}, {tick, 2}, {tick, 4}, {tick, 6},
 	} {
-		o, field := uncached(t), test.key.FieldName(test.word)
+		o, field := uncached(t), test.key.FieldName(test.key.Getter.Fields(reference.Uniswap), test.word)
 		url := proxy(t, a.url, editCalls(a.block, test.key.AppendCall(nil), addToWord(test.word, 1)))
 		o.Engine = ""
 		f := expect(t, Fail)(Replay(t.Context(), a.history(url, 4), o)).r.Findings[0]
