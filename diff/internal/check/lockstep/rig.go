@@ -119,7 +119,7 @@ func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*St
 	}
 	stand.Allowed = stand.Tally.Fork
 	engine.Simulate(simulated)
-	stand.Guest = r.Guest
+	stand.Guest, stand.Window = r.Guest, pool.Window
 	return stand, nil, nil
 }
 
@@ -158,7 +158,12 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 	tally.Fork.Merge(&stand.Allowed)
 	failures := slices.Clone(stand.Met)
 	for i := range pool.Steps {
+		outside := tally.Outside
 		d, err := stand.Check(&pool.Steps[i])
+		if tally.Outside > outside { // The state after it is not known, so the rest is not judged either.
+			tally.Outside += uint64(len(pool.Steps) - 1 - i)
+			break
+		}
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return failures, fmt.Errorf("%s: ops[%d]: %w", pool.Source, i, err)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/check/property"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/internal/window"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -20,6 +21,8 @@ type Session struct {
 	Tally *Tally
 	// Guest, if set, is judged too.
 	Guest Guest
+	// Window, if set, is the ticks that are known. An op that leaves them is counted, and not run.
+	Window *reference.Range
 
 	// usual is the pool's parameters as its file gives them.
 	usual      reference.Config
@@ -93,6 +96,10 @@ func (s *Session) Step(given *reference.Op) (*Divergence, error) {
 	t.Run(before, op)
 	if _, reverted := t.Result.Err.(reference.Revert); t.Result.Err != nil && !reverted { //nolint:errorlint // A Revert is never wrapped.
 		return nil, t.Result.Err
+	}
+	if s.Window != nil && window.Leaves(*s.Window, t) {
+		s.Tally.Outside++
+		return nil, nil
 	}
 	if op.Kind == reference.Advance && op.Seconds > math.MaxUint32-s.now.pool.OracleAge() {
 		return nil, fmt.Errorf("%w: advance: the oldest observation would be 2^32 seconds old, which the contract does not provide for", reference.ErrInvalidOp)

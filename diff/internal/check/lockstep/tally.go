@@ -10,6 +10,8 @@ import (
 type Tally struct {
 	// Transitions counts the ops that ran on the bytecode; time passing is not one.
 	Transitions, Reverted, Crossings, Audits uint64
+	// Outside counts the ops that were not judged, for leaving the ticks that are known.
+	Outside uint64
 	// Digest is the sum of a hash of every transition. Two runs that cover
 	// the same transitions, in any order, have the same.
 	Digest uint64

@@ -42,6 +42,7 @@ func (r *Report) addCounts(other *Report) {
 	r.Transitions += other.Transitions
 	r.Sequences += other.Sequences
 	r.Crossings += other.Crossings
+	r.Outside += other.Outside
 	r.Audits += other.Audits
 	r.Digest += other.Digest
 	if r.Bounds != nil && other.Bounds != nil {

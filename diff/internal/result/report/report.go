@@ -45,6 +45,7 @@ type Report struct {
 	Phases    []Phase           `json:"phases,omitempty"`
 	Crossings uint64            `json:"ticksCrossed,omitempty"`
 	Audits    uint64            `json:"audits,omitempty"`
+	Outside   uint64            `json:"opsOutsideWindow,omitempty"`
 	Digest    uint64            `json:"digest,omitempty,string"`
 	Bounds    *bounds.Stats     `json:"bounds,omitempty"`
 	Coverage  *coverage.Summary `json:"coverage,omitempty"`
@@ -139,6 +140,7 @@ func (r *Report) Count(tally *lockstep.Tally, unit int) {
 	r.Transitions += tally.Transitions
 	r.Crossings += tally.Crossings
 	r.Audits += tally.Audits
+	r.Outside += tally.Outside
 	r.Digest += tally.Digest
 	tally.Bounds.Label(unit)
 	r.Bounds.Merge(&tally.Bounds)
