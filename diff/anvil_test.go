@@ -42,7 +42,29 @@ var (
 	anvilFactory = reference.Address{0x33, 3}
 )
 
-func startAnvil(t *testing.T, profile reference.Profile, config reference.Config, flags ...string) *anvil {
+// call is a transaction's target and data.
+type call struct {
+	to   reference.Address
+	data []byte
+}
+
+// creation returns the calls with which the factory makes its first pool.
+func creation(code []byte, config reference.Config) []call {
+	return []call{
+		{anvilFactory, machine.AppendWords(machine.Selector("configure(address,address,address,uint24,int24)"),
+			machine.Addr(fixtures.Admin), machine.Addr(anvilTokens[0]), machine.Addr(anvilTokens[1]), machine.Uint(config.Fee), machine.Int(config.TickSpacing))},
+		{anvilFactory, machine.AppendBytes(machine.AppendWords(machine.Selector("deploy(bytes)"), machine.Uint(32)), code)},
+	}
+}
+
+// callOf returns the call with which an op's sender makes it.
+func callOf(profile reference.Profile, pool reference.Address, op *reference.Op) call {
+	inner := machine.AppendCall(nil, profile, op, machine.NewDialect(profile, nil).AppendPlan(nil, op, anvilTokens))
+	return call{op.Sender, machine.AppendBytes(machine.AppendWords(machine.Selector("act(address,bytes)"), machine.Addr(pool), machine.Uint(64)), inner)}
+}
+
+// emptyAnvil returns a node without a pool.
+func emptyAnvil(t *testing.T, flags ...string) *anvil {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), testenv.Foundry(t, "anvil"), "--host", "127.0.0.1", "--port", "0", "--no-mining", "--order", "fifo",
 		"--gas-limit", "1000000000", "--timestamp", "1600000000", "--cache-path", t.TempDir())
@@ -63,12 +85,23 @@ func startAnvil(t *testing.T, profile reference.Profile, config reference.Config
 	var accounts []common.Address
 	require.NoError(t, a.client.Call(&accounts, "eth_accounts"))
 	a.from = accounts[0]
+	return a
+}
 
+func startAnvil(t *testing.T, profile reference.Profile, config reference.Config, flags ...string) *anvil {
+	t.Helper()
+	return anvilWith(t, testpool.Code(t, profile).Creation, config, flags...)
+}
+
+// anvilWith returns a node with the pool that some creation code makes.
+func anvilWith(t *testing.T, code []byte, config reference.Config, flags ...string) *anvil {
+	t.Helper()
+	a := emptyAnvil(t, flags...)
 	a.install(anvilTokens[0], anvilTokens[1], anvilFactory)
 	a.mine(1)
-	a.send(anvilFactory, machine.AppendWords(machine.Selector("configure(address,address,address,uint24,int24)"),
-		machine.Addr(fixtures.Admin), machine.Addr(anvilTokens[0]), machine.Addr(anvilTokens[1]), machine.Uint(config.Fee), machine.Int(config.TickSpacing)))
-	a.send(anvilFactory, machine.AppendBytes(machine.AppendWords(machine.Selector("deploy(bytes)"), machine.Uint(32)), testpool.Code(t, profile).Creation))
+	for _, c := range creation(code, config) {
+		a.send(c.to, c.data)
+	}
 	a.mine(2)
 	a.pool = reference.Address(crypto.CreateAddress(common.Address(anvilFactory), 0))
 	return a
@@ -106,8 +139,7 @@ func (a *anvil) fill(start reference.Pool, ops []reference.Op) {
 		pool, _ = pool.Apply(reference.Op{Kind: reference.Advance, Seconds: 12})
 		for _, op := range block {
 			a.install(op.Sender)
-			inner := machine.AppendCall(nil, profile, &op, machine.NewDialect(profile, nil).AppendPlan(nil, &op, anvilTokens))
-			a.send(op.Sender, machine.AppendBytes(machine.AppendWords(machine.Selector("act(address,bytes)"), machine.Addr(a.pool), machine.Uint(64)), inner))
+			a.send(op.Sender, callOf(profile, a.pool, &op).data)
 			var r reference.Result
 			pool, r = pool.Apply(op)
 			require.NoError(a.t, r.Err)
@@ -136,7 +168,7 @@ func filledAnvil(t *testing.T, profile reference.Profile, file *fixtures.Pool, c
 // launchDay returns the history of USDC/WETH 0.3% as a pool file's ops.
 func launchDay(t *testing.T) *fixtures.Pool {
 	t.Helper()
-	address := reference.Address(common.HexToAddress("0x8ad599c3a0ff1de082011efddc58f1908eb6e6d8"))
+	address, _ := export.ParsePool("0x8ad599c3a0ff1de082011efddc58f1908eb6e6d8")
 	x, err := export.Read(t.Context(), []string{testenv.Data(t, "data", "launch-day")}, export.Selection{Pool: &address})
 	require.NoError(t, err)
 	defer x.Close()
@@ -182,7 +214,7 @@ func TestReplayAndSnapshotAgainstARealNode(t *testing.T) {
 			middle := a.block - 50
 			require.Less(t, expect(t, Pass)(Replay(t.Context(), a.history(a.url, middle), uncached(t))).r.Events, r.Events)
 
-			live := Node{a.url, a.pool.String(), middle}
+			live := Node{URL: a.url, Address: a.pool.String(), Block: middle}
 			snapshot, err := Snapshot(t.Context(), live, uncached(t))
 			require.NoError(t, err)
 			reloaded, err := testpool.Parse(t, string(snapshot.Marshal())).State(profile)

@@ -178,7 +178,7 @@ func TestWhatIsGivenWithAnExportIsUsedOrRefused(t *testing.T) {
 		"--fee 500 is that of no pool":            {Fee: new(uint32(500))},
 		"--tick-spacing 10 is that of no pool":    {TickSpacing: 10},
 		"--sqrt-price contradicts the Initialize": {Fee: new(uint32(3000)), SqrtPriceX96: "79228162514264337593543950336"},
-		"but the export's PoolCreated row":        {Fee: new(uint32(500)), SqrtPriceX96: "79228162514264337593543950777"},
+		"but the row of the pool's creation":      {Fee: new(uint32(500)), SqrtPriceX96: "79228162514264337593543950777"},
 		"no pool has the price 0":                 {Fee: new(uint32(3000)), SqrtPriceX96: "0"},
 		"--tick-spacing or --sqrt-price contra":   {Start: start(100), TickSpacing: 10},
 		"--from 102 would leave out the Mint":     {Start: start(100), From: 102},
@@ -190,4 +190,37 @@ func TestWhatIsGivenWithAnExportIsUsedOrRefused(t *testing.T) {
 	}
 	h := History{Logs: rows.save(t).Logs, Start: start(0)}
 	require.Contains(t, text(t, expect(t, Pass)(Replay(t.Context(), h, options(t)))), "gave only the fee, the spacing and the tokens")
+}
+
+func TestAColumnOfDoublesIsBlamedBeforeAnyRow(t *testing.T) {
+	rows := trading(t)
+	for i, row := range rows {
+		if row[2] == "Swap" {
+			rows = rows.edited(i, "liquidity", toDouble)
+		}
+	}
+	h := rows.save(t)
+	requireNoVerdict(t, h, "the whole column of the Swap's liquidity has passed through a double")
+	h.Columns = []string{"liquidity=ignore"}
+	expect(t, Pass)(Replay(t.Context(), h, options(t)))
+}
+
+func TestScaledAmountsReplayUnlessTheyHaveLostDigits(t *testing.T) {
+	scaled := func(rows table, places int) History {
+		whole := func(text string) string {
+			n, ok := new(big.Int).SetString(text, 10)
+			if !ok {
+				return text
+			}
+			return new(big.Rat).SetFrac(n, big.NewInt(1e18)).FloatString(places)
+		}
+		h := rows.mapped("amount0", whole).mapped("amount1", whole).save(t)
+		h.Decimals = "18,18"
+		return h
+	}
+	rows := trading(t)
+	expect(t, Pass)(Replay(t.Context(), scaled(rows, 18), options(t)))
+	expect(t, Fail)(Replay(t.Context(), scaled(rows.edited(1, "amount0", plus(1)), 18), options(t)))
+	requireNoVerdict(t, scaled(rows, 8), "has been rounded: none of its")
+	requireNoVerdict(t, scaled(rows[:2], 8), "its amount0 has lost its last decimals")
 }

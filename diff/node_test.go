@@ -105,17 +105,20 @@ func TestAnEmptyAnswerIsNotKept(t *testing.T) {
 	}
 }
 
+// answerWithLatest plays a node that runs every call on its latest state.
+func (a *anvil) answerWithLatest(x *exchange) {
+	for i, call := range x.calls {
+		if call.Method == "eth_call" {
+			require.NoError(a.t, a.client.Call(&x.answers[i].Result, call.Method, call.Params[0], "latest"))
+		}
+	}
+}
+
 func TestANodeThatAnswersWithItsLatestStateGivesNoVerdict(t *testing.T) {
 	a := quiet(t)
-	url := proxy(t, a.url, func(x *exchange) {
-		for i, call := range x.calls {
-			if call.Method == "eth_call" {
-				require.NoError(t, a.client.Call(&x.answers[i].Result, call.Method, call.Params[0], "latest"))
-			}
-		}
-	})
+	url := proxy(t, a.url, a.answerWithLatest)
 	for block, want := range map[uint64]string{3: "the pool's newest observation is later than the block", 5: "the pool's clock reads"} {
-		_, err := Snapshot(t.Context(), Node{url, a.pool.String(), block}, uncached(t))
+		_, err := Snapshot(t.Context(), Node{URL: url, Address: a.pool.String(), Block: block}, uncached(t))
 		require.ErrorIs(t, err, ErrNoVerdict)
 		require.ErrorContains(t, err, want)
 		require.Contains(t, expect(t, Inconclusive)(Replay(t.Context(), a.history(url, block+1), uncached(t))).r.Summary, want)
@@ -184,4 +187,18 @@ func TestAnEndStateThatDiffersReproduces(t *testing.T) {
 	// No rounding moves a counter.
 	url := proxy(t, a.url, editCalls(a.block, machine.Selector("slot0()"), addToWord(4, 1)))
 	require.Contains(t, expect(t, Inconclusive)(Replay(t.Context(), a.history(url, 4), uncached(t))).r.Summary, "a log is probably missing")
+}
+
+func TestAPoolThatLetsOnlySomeCallersSwapIsNoDivergence(t *testing.T) {
+	file := testpool.Parse(t, `{"fee": 3000, "time": 1600000002, "sqrtPriceX96": "79228162514264337593543950336", "positions": [{"tickLower": -60, "tickUpper": 60, "liquidity": 1000000000}],
+		"ops": [{"op": "swap", "sender": "guest", "zeroForOne": true, "amountSpecified": 12345}]}`)
+	start, setup, err := file.Start(reference.Uniswap)
+	require.NoError(t, err)
+	replay := func(fork string) (*Report, error) {
+		a := anvilWith(t, creationOf(t, fork), start.Config(), "--disable-code-size-limit")
+		a.fill(start, append(setup, file.Ops()...))
+		return Replay(t.Context(), a.history(a.url, 0), uncached(t))
+	}
+	require.EqualValues(t, 3, expect(t, Pass)(replay("Salon")).r.Events)
+	require.Contains(t, expect(t, Inconclusive)(replay("BackRoom")).r.Summary, "amountSpecified=12345")
 }

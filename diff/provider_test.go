@@ -21,6 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -161,6 +162,17 @@ func otherHash(x *exchange) {
 	}
 }
 
+// failSymbols gives an error for each call of a token's symbol().
+func failSymbols(message string) func(*exchange) {
+	return func(x *exchange) {
+		for i, call := range x.calls {
+			if call.Method == "eth_call" && bytes.Contains(call.Params[0], fmt.Appendf(nil, `"%#x"`, machine.Selector("symbol()"))) {
+				x.answers[i].Result, x.answers[i].Error = nil, fmt.Appendf(nil, `{"code":-32601,"message":%q}`, message)
+			}
+		}
+	}
+}
+
 var harmlessFaults = map[string]func(*exchange){
 	"ten blocks":      rangeLimit(10, 400, -32600, "Under the Free tier plan, you can make eth_getLogs requests with up to a 10 block range. This block range should work: RANGE"),
 	"413":             rangeLimit(5, 413, -32614, "eth_getLogs is limited to a 5 range"),
@@ -192,7 +204,20 @@ var harmlessFaults = map[string]func(*exchange){
 			return append(logs, logs...)
 		})
 	},
-	"lags once": once("eth_getLogs", without(20)),
+	"credits": once("eth_call", func(x *exchange) { x.fail(200, -32012, "credits limited to 6000/sec") }),
+	"logs counted within their transaction": func(x *exchange) {
+		x.editLogs(func(logs []map[string]any) []map[string]any {
+			for i, log := range logs {
+				seconds, _ := strconv.ParseUint(log["blockTimestamp"].(string), 0, 64)
+				log["logIndex"], log["blockTimestamp"] = "0x0", []any{seconds, nil}[i%2]
+			}
+			slices.Reverse(logs)
+			return logs
+		})
+	},
+	"symbol() halts": failSymbols("EVM error: InvalidJump"),
+	"symbol() fails": failSymbols("no words that are known"),
+	"lags once":      once("eth_getLogs", without(20)),
 	"one reorg": func(x *exchange) {
 		if x.trip == 6 || x.trip == 7 {
 			otherHash(x)
@@ -207,7 +232,7 @@ func TestEachProviderFaultGivesTheSameResultOrTheRightMessage(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			got := expect(t, Pass)(Replay(t.Context(), a.history(proxy(t, a.url, play), 10), uncached(t))).r
 			require.Equal(t, [2]uint64{want.Events, want.Digest}, [2]uint64{got.Events, got.Digest})
-			require.True(t, name == "any order" || got.Requests > want.Requests || name == "untidy logs", "the fault must have been met")
+			require.True(t, got.Requests > want.Requests || name == "any order" || strings.Contains(name, "logs") || strings.Contains(name, "symbol"), "the fault must have been met")
 		})
 	}
 
@@ -301,4 +326,13 @@ func TestAPoolOf1400TicksTakesTensOfRoundTrips(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, snapshot.History.Ticks, 1400)
 	require.LessOrEqual(t, trips, 15)
+}
+
+func TestAPoolOfTheLeastSpacingTakesMoreRoundTrips(t *testing.T) {
+	a, trips := startAnvil(t, reference.Uniswap, reference.Config{Fee: 100, TickSpacing: 1}), 0
+	a.send(a.pool, machine.AppendWords(machine.Selector("initialize(uint160)"), fixtures.Default().SqrtPriceX96))
+	a.mine(3)
+	_, err := Snapshot(t.Context(), Node{URL: proxy(t, a.url, func(x *exchange) { trips = x.trip }), Address: a.pool.String()}, uncached(t))
+	require.NoError(t, err)
+	require.LessOrEqual(t, trips, 27)
 }

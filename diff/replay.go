@@ -1,22 +1,17 @@
 package diff
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 
 	"github.com/diffharness/diffharness/contracts"
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
-	"github.com/diffharness/diffharness/diff/internal/history/export"
 	"github.com/diffharness/diffharness/diff/internal/history/replay"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/diff/internal/run/suite"
 	"github.com/diffharness/diffharness/evmharness/node"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/internal/machine"
-	"github.com/diffharness/diffharness/internal/number"
-	"github.com/diffharness/diffharness/reference"
 )
 
 // History is the events that [Replay] replays: from a node, or from Logs.
@@ -24,13 +19,18 @@ type History struct {
 	// Node's Block is not used. With Logs, its Address picks one pool of an export.
 	Node Node
 	// From and To are the first and the last block; 0 is no limit. In an export
-	// without a start, the rows before From only build the ticks.
+	// without a start, the rows before From only build the ticks. On a node,
+	// either may be [Safe] or [Finalized].
 	From, To uint64
 
 	// Logs are the files or folders of an export. The fields below are for it.
 	Logs []string
 	// Start is the state before the first event, if the export has no Initialize.
 	Start *fixtures.Pool
+	// End is the state after the last event, which the replay is held against.
+	End *fixtures.Pool
+	// SwapsOnly checks each swap from the price of the one before, and needs no start.
+	SwapsOnly bool
 	// SqrtPriceX96, with Fee, stands for a Start that has only just been initialized.
 	SqrtPriceX96 string
 	// Fee and TickSpacing are for pools whose creation is not in the export.
@@ -38,7 +38,15 @@ type History struct {
 	TickSpacing int32
 	// Kinds say what the values of a column of kinds stand for, each as
 	// VALUE=EVENT, such as "2=Burn". With "ignore" for the event, the rows are left out.
+	// The value may be the name of a file.
 	Kinds []string
+	// Columns say which column holds a field, each as FIELD=COLUMN, such as
+	// "amount=liq". With "ignore" for the column, the field is left out.
+	Columns []string
+	// Decimals are both tokens', such as "6,18", if the amounts are in whole tokens.
+	Decimals string
+	// Understood, if set, is told how each file was read: before a long replay, and before an error.
+	Understood func(lines []string)
 }
 
 // Replay runs a pool's recorded history through the reference and the
@@ -48,14 +56,16 @@ type History struct {
 func Replay(ctx context.Context, h History, o Options) (*Report, error) {
 	return command(ctx, "replay", func() (*report.Report, error) {
 		switch {
-		case h.To != 0 && h.To < h.From:
+		case h.To != 0 && h.To < h.From && h.From < Finalized:
 			return nil, fmt.Errorf("--to %d is before --from %d", h.To, h.From)
 		case (len(h.Logs) > 0) == (h.Node.URL != ""):
 			return nil, errors.New("give either --logs PATH, or --rpc URL with --address")
 		case len(h.Logs) > 0:
 			return h.fromFiles(ctx, &o)
-		case h.Start != nil || h.Fee != nil || h.TickSpacing != 0 || h.SqrtPriceX96 != "" || len(h.Kinds) > 0:
-			return nil, errors.New("--pool, --fee, --tick-spacing, --sqrt-price and --kind are for --logs: a node has them all")
+		case h.Start != nil || h.End != nil || h.Fee != nil || h.TickSpacing != 0 || h.SqrtPriceX96 != "" || h.SwapsOnly:
+			return nil, errors.New("--pool, --end, --fee, --tick-spacing, --sqrt-price and --swaps-only are for --logs: a node has the pool's whole state")
+		case len(h.Kinds) > 0 || len(h.Columns) > 0 || h.Decimals != "":
+			return nil, errors.New("--kind, --column and --decimals are for --logs: a node gives raw logs")
 		}
 		return o.deployedFirst(func(o *Options) (*report.Report, error) { return h.fromNode(ctx, o) })
 	})
@@ -79,8 +89,15 @@ func (h History) fromNode(ctx context.Context, o *Options) (rep *report.Report, 
 	h.Node.Block = h.To
 	from := max(h.From, 1) // A genesis has no logs, though it may have pools.
 	err = h.Node.visit(ctx, o, func(end node.View, deployed *contracts.Pool) error {
+		if h.From >= Finalized {
+			first, err := blockOf(ctx, end.Client, h.From)
+			if err != nil {
+				return err
+			}
+			from = max(uint64(first.Number), 1)
+		}
 		if from > uint64(end.Block.Number) {
-			return fmt.Errorf("--from %d is after the node's latest block, %d", from, end.Block.Number)
+			return fmt.Errorf("--from %d is after the last block, %d", from, end.Block.Number)
 		}
 		runner, err := o.runner(ctx, o.unlessNamed(deployed), end.Profile)
 		if err != nil {
@@ -111,85 +128,4 @@ func (h History) fromNode(ctx context.Context, o *Options) (rep *report.Report, 
 		return err
 	})
 	return rep, err
-}
-
-func (h History) fromFiles(ctx context.Context, o *Options) (*report.Report, error) {
-	files := &replay.Files{Fee: h.Fee, TickSpacing: h.TickSpacing, From: h.From, To: h.To}
-	var err error
-	if files.Start, err = h.start(); err != nil {
-		return nil, err
-	}
-	files.JustInitialized, files.UsualSpacing = h.SqrtPriceX96 != "", h.SqrtPriceX96 != "" && h.TickSpacing == 0
-	selection, err := h.selection()
-	if err != nil {
-		return nil, err
-	}
-	if files.Export, err = export.Read(ctx, h.Logs, selection); err != nil {
-		return nil, err
-	}
-	defer files.Close()
-	files.UsualFamily = len(files.Families) == 0 && h.Start == nil && o.Contracts == ""
-	if len(files.Families) > 1 {
-		return nil, errors.New("the export mixes Uniswap's pools with PancakeSwap's: choose one with --address")
-	}
-
-	family := reference.Uniswap
-	if files.Families[reference.PancakeSwap] || h.Start != nil && h.Start.Profile == reference.PancakeSwap {
-		family = reference.PancakeSwap
-	}
-	runner, err := o.runner(ctx, nil, family)
-	if err != nil {
-		return nil, err
-	}
-	r := replay.New(runner, suite.Engine(o.Engine))
-	err = r.Files(ctx, files)
-	r.Close()
-	return o.conclude(ctx, runner, r, err)
-}
-
-// selection returns what is to be kept of an export.
-func (h History) selection() (s export.Selection, err error) {
-	if h.Start != nil && h.Start.Origin.Address != (reference.Address{}) {
-		s.Pool, s.PoolFrom = &h.Start.Origin.Address, "the address in "+h.Start.Source
-	}
-	if h.Node.Address != "" {
-		address, err := parseAddress(h.Node.Address)
-		if err != nil {
-			return s, err
-		}
-		if s.Pool != nil && *s.Pool != address {
-			return s, fmt.Errorf("--address contradicts %s, which is of %v", h.Start.Source, *s.Pool)
-		}
-		s.Pool, s.PoolFrom = &address, "--address"
-	}
-	s.Kinds, err = export.ParseKinds(h.Kinds)
-	return s, err
-}
-
-// start returns the state before an export's first event, or nil.
-func (h History) start() (*fixtures.Pool, error) {
-	switch {
-	case h.Start != nil && (h.SqrtPriceX96 != "" || h.Fee != nil && *h.Fee != h.Start.Fee || h.TickSpacing != 0 && h.TickSpacing != h.Start.TickSpacing):
-		return nil, fmt.Errorf("--fee, --tick-spacing or --sqrt-price contradicts %s", h.Start.Source)
-	case h.SqrtPriceX96 == "":
-		return h.Start, nil
-	case h.Fee == nil:
-		return nil, errors.New("--sqrt-price needs --fee")
-	}
-	start := &fixtures.Pool{Source: "--sqrt-price", Name: "the export's pool", Time: fixtures.DefaultTime,
-		Fee: *h.Fee, TickSpacing: cmp.Or(h.TickSpacing, fixtures.StandardSpacing(*h.Fee))}
-	price, err := number.Parse(h.SqrtPriceX96)
-	if err == nil {
-		start.SqrtPriceX96, err = machine.Type("uint160").Word(price)
-	}
-	if err == nil && start.SqrtPriceX96.IsZero() {
-		err = errors.New("no pool has the price 0")
-	}
-	if err == nil {
-		_, err = start.State(reference.Uniswap)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("--sqrt-price, --fee and --tick-spacing: %w", err)
-	}
-	return start, nil
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -16,6 +17,7 @@ func (a *app) rootCommand() *cobra.Command {
 		o      diff.Options
 		search diff.Search
 		live   diff.Node
+		how    fixtures.Reading
 		path   string
 	)
 	root := &cobra.Command{
@@ -42,6 +44,7 @@ Any flag can also be set as DIFFHARNESS_FLAG_NAME, or in .diffharness.yaml.`,
 	})
 	root.PersistentFlags().String("config", "", "a YAML, TOML or JSON `file` of flags (default: .diffharness.yaml, if there is one)")
 	root.Flags().StringVar(&path, "pool", "", "the pool `file` to check (default: the built-in ETH/USDC)")
+	windowFlag(root, &how)
 	nodeFlags(root, &live, true)
 	searchFlags(root, &search)
 	lockstepFlags(root, &o)
@@ -50,23 +53,27 @@ Any flag can also be set as DIFFHARNESS_FLAG_NAME, or in .diffharness.yaml.`,
 
 	return a.reports(root, func(cmd *cobra.Command, _ []string) (*diff.Report, error) {
 		o.Progress = a.track("checking")
+		a.dropIdleManager(&live)
 		if o.Factory != "" && live.Address == "" {
 			o.RPC, o.Block = live.URL, live.Block
 			if err := a.dropIdleNode(&o); err != nil {
 				return nil, err
 			}
-		} else if live.Address != "" || live.Block != 0 || live.URL != "" && a.typed["rpc"] {
+		} else if live.Address != "" || live.Manager != "" || live.Block != 0 || a.typed["block"] || live.URL != "" && a.typed["rpc"] {
 			if path != "" {
 				return nil, errors.New("--pool and --rpc name two pools: give one")
+			}
+			if err := a.refuseIdleWindow(); err != nil {
+				return nil, err
 			}
 			a.preferDeployed(&o)
 			return diff.CheckLive(cmd.Context(), live, search, o)
 		}
-		pool, err := loadPool(path)
-		if err != nil {
+		pool, err := loadIfNamed(how, path)
+		if err = cmp.Or(err, a.refuseIdleWindow(pool)); err != nil {
 			return nil, err
 		}
-		return diff.Check(cmd.Context(), pool, search, o)
+		return diff.Check(cmd.Context(), cmp.Or(pool, fixtures.Default()), search, o)
 	})
 }
 
@@ -80,6 +87,7 @@ func loadPool(path string) (*fixtures.Pool, error) {
 func (a *app) runCommand() *cobra.Command {
 	var (
 		o    diff.Options
+		how  fixtures.Reading
 		path string
 	)
 	cmd := &cobra.Command{
@@ -94,20 +102,19 @@ for the files at any depth in it. With --pool, a line may be a lone op to run on
 		Args: cobra.MinimumNArgs(1),
 	}
 	cmd.Flags().StringVar(&path, "pool", "", "the pool `file` that lone ops run on, each from its start")
+	windowFlag(cmd, &how)
 	lockstepFlags(cmd, &o)
 	factoryNodeFlags(cmd, &o)
 	return a.reports(cmd, func(cmd *cobra.Command, args []string) (r *diff.Report, err error) {
 		if err := a.dropIdleNode(&o); err != nil {
 			return nil, err
 		}
-		var base *fixtures.Pool
-		if path != "" {
-			if base, err = fixtures.Load(path); err != nil {
-				return nil, err
-			}
-		}
-		pools, err := a.scan(args, base)
+		base, err := loadIfNamed(how, path)
 		if err != nil {
+			return nil, err
+		}
+		pools, err := a.scan(how, args, base)
+		if err = cmp.Or(err, a.refuseIdleWindow(pools...)); err != nil {
 			return nil, err
 		}
 		o.Progress = a.track("running")

@@ -30,7 +30,7 @@ func bytecodeFlags(cmd *cobra.Command, o *diff.Options) {
 // factoryNodeFlags are for a command that has no other use for a node.
 func factoryNodeFlags(cmd *cobra.Command, o *diff.Options) {
 	cmd.Flags().StringVar(&o.RPC, "rpc", "", "the HTTP `URL` of a node that has --factory; DIFFHARNESS_RPC keeps its key off the command line")
-	cmd.Flags().Uint64Var(&o.Block, "block", 0, "the block `number` to read the node at (default: the latest)")
+	cmd.Flags().Var(block{&o.Block}, "block", "the `block` to read the node at: a number, or latest, safe or finalized (default: latest)")
 }
 
 // lockstepFlags are those of the commands that can judge a simulator.

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/diffharness/diffharness/diff"
+	"github.com/diffharness/diffharness/fixtures"
 )
 
 func (a *app) gateCommand() *cobra.Command {
@@ -35,7 +36,7 @@ you intend with --allow; all else stays exact.`,
 	lockstepFlags(cmd, &o)
 	factoryNodeFlags(cmd, &o)
 	return a.reports(cmd, func(cmd *cobra.Command, _ []string) (r *diff.Report, err error) {
-		if suite.Regressions, err = a.scan(regressions, nil); err != nil {
+		if suite.Regressions, err = a.scan(fixtures.Reading{}, regressions, nil); err != nil {
 			return nil, err
 		}
 		if err := a.dropIdleNode(&o); err != nil {

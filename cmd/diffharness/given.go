@@ -21,7 +21,7 @@ import (
 // namesInput reports whether a flag says what is to be checked. An empty value,
 // such as that of a variable which is not set, would leave that out in silence.
 func namesInput(flag string) bool {
-	return slices.Contains([]string{"contracts", "adapter", "pool", "rpc", "address", "regressions", "logs", "config", "sqrt-price", "state", "factory"}, flag)
+	return slices.Contains([]string{"contracts", "adapter", "pool", "rpc", "address", "regressions", "logs", "config", "sqrt-price", "state", "factory", "manager", "end", "decimals"}, flag)
 }
 
 // accumulates reports whether a flag's values on the command line, in its variable and in the config file all count.
@@ -117,9 +117,9 @@ func (a *app) note(format string, arguments ...any) {
 }
 
 // scan reads pool files and folders of them, and notes what it did not take.
-func (a *app) scan(paths []string, base *fixtures.Pool) ([]*fixtures.Pool, error) {
+func (a *app) scan(how fixtures.Reading, paths []string, base *fixtures.Pool) ([]*fixtures.Pool, error) {
 	const maxNamed = 20
-	found, err := fixtures.Scan(paths, base)
+	found, err := how.Scan(paths, base)
 	if err != nil {
 		return nil, err
 	}

@@ -128,6 +128,21 @@ contract Club is Shell {
     }
 }
 
+/// Lets one account swap, which no survey can find: only its hash is in the code.
+contract Salon is Shell {
+    function admits() internal view virtual returns (bool) { return keccak256(abi.encodePacked(msg.sender)) == keccak256(hex"ac67756573740000000000000000000000000000"); }
+
+    function run(bytes memory data) internal override returns (bytes memory) {
+        require(msg.sig != Core.swap.selector || admits(), "not invited");
+        return super.run(data);
+    }
+}
+
+/// Lets only the transactions of anvil's first account swap.
+contract BackRoom is Salon {
+    function admits() internal view override returns (bool) { return keccak256(abi.encodePacked(tx.origin)) == keccak256(hex"f39fd6e51aad88f6f4ce6ab8827279cfffb92266"); }
+}
+
 /// Sends token0's protocol fee to a treasury at once.
 contract Forwarder is Shell {
     function keeps() internal pure virtual returns (bool) { return false; }

@@ -22,8 +22,15 @@ type Block struct {
 }
 
 // Latest returns the node's newest block.
-func (c *Client) Latest(ctx context.Context) (Block, error) {
-	return one[Block](ctx, c, newCall("eth_getBlockByNumber", `"latest",false`))
+func (c *Client) Latest(ctx context.Context) (Block, error) { return c.Tagged(ctx, "latest") }
+
+// Tagged returns the block that a tag such as "finalized" stands for.
+func (c *Client) Tagged(ctx context.Context, tag string) (Block, error) {
+	b, err := one[Block](ctx, c, newCall("eth_getBlockByNumber", `%q,false`, tag))
+	if err != nil && tag != "latest" {
+		err = fmt.Errorf("the %s block: %w", tag, err)
+	}
+	return b, err
 }
 
 // Block returns the block of a number.

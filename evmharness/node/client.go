@@ -21,6 +21,9 @@ import (
 // ErrNode marks an error of the node, or of what it returned.
 var ErrNode = errors.New("the node failed")
 
+// ErrPruned is the ErrNode of a node that no longer has what was asked for.
+var ErrPruned = fmt.Errorf("%w", ErrNode)
+
 const (
 	// firstBatch is halved until the node takes it.
 	firstBatch   = 400
@@ -131,7 +134,11 @@ func (c *Client) do(ctx context.Context, calls ...*call) error {
 func (c *call) settled() bool { return c.result != nil || c.fault != nil }
 
 func (c *Client) failure(method string, f *fault) error {
-	return fmt.Errorf("%w on %s: %s", ErrNode, method, c.secrets.apply(f.explain()))
+	cause := ErrNode
+	if f.kind == pruned {
+		cause = ErrPruned
+	}
+	return fmt.Errorf("%w on %s: %s", cause, method, c.secrets.apply(f.explain()))
 }
 
 // reply is a JSON-RPC response.

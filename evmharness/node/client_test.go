@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -91,6 +92,29 @@ func FuzzSettle(f *testing.F) {
 		group := []*call{newCall("eth_getLogs", ""), newCall("eth_call", "")}
 		if settle(group, status, http.Header{}, body) == nil {
 			require.True(t, group[0].settled() && group[1].settled(), "without a fault, the client would ask for ever")
+		}
+	})
+}
+
+func TestProvidersWordsAreUnderstood(t *testing.T) {
+	for message, want := range map[string]kind{
+		"state 0x1a2b is not available": pruned, "No state available for block 0x1a2b": pruned, "old data not available due to pruning": pruned,
+		"no historical RPC is available for this historical (pre-bedrock) execution request": pruned,
+		"credits limited to 6000/sec": throttled, "out of credits": hopeless,
+		"EVM error: InvalidJump": reverted, "out of gas": reverted, "the backend is not available": passing,
+	} {
+		require.Equal(t, want, classify("eth_call", http.StatusOK, http.Header{}, &rpcError{Code: -32000, Message: message}).kind, message)
+	}
+}
+
+func FuzzQuantity(f *testing.F) {
+	f.Add(`"0x1f"`)
+	f.Fuzz(func(t *testing.T, text string) {
+		var q, again Quantity
+		if q.UnmarshalJSON([]byte(text)) == nil {
+			written, _ := json.Marshal(q) // The cache has it so.
+			require.NoError(t, again.UnmarshalJSON(written))
+			require.Equal(t, q, again)
 		}
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -53,6 +54,13 @@ func (e *rpcError) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+var (
+	noState   = regexp.MustCompile(`\bstate (\S+ )?(is )?(not |un)available|\bno state\b`)
+	perSecond = regexp.MustCompile(`(/|per )(s|sec|second)\b`)
+	// halt is the EVM's own ways to fail a call, in the words of geth and of revm.
+	halt = regexp.MustCompile(`evm error|invalid ?(fe)?(opcode|jump)|out ?of ?gas|stack ?(under|over)flow`)
+)
+
 // classify goes by the text before the codes: providers give one code to many
 // faults, and one fault many codes.
 func classify(method string, status int, header http.Header, e *rpcError) *fault {
@@ -74,14 +82,14 @@ func classify(method string, status int, header http.Header, e *rpcError) *fault
 		f.kind = tooManyLogs
 	case logs && says("range"):
 		f.kind = tooWide
-	case says("missing trie node", "historical state", "pruned", "archive", "state is not available", "blockoutofrange"), e.Code == 4444:
+	case says("missing trie node", "historical", "pruned", "pruning", "archive", "blockoutofrange"), noState.MatchString(text), e.Code == 4444:
 		f.kind = pruned
-	case says("monthly", "credits"), says("quota", "daily") && f.delay == 0,
+	case says("monthly"), says("credits") && !perSecond.MatchString(text), says("quota", "daily") && f.delay == 0,
 		status == http.StatusUnauthorized, status == http.StatusPaymentRequired:
 		f.kind = hopeless
 	case says("batch"):
 		f.kind = oversized
-	case says("rate limit", "rate-limit", "ratelimit", "rate exceeded", "too many requests", "per second", "/second"), f.delay > 0,
+	case says("rate limit", "rate-limit", "ratelimit", "rate exceeded", "too many requests"), perSecond.MatchString(text), f.delay > 0,
 		status == http.StatusTooManyRequests, e.Code == 429, e.Code == -32007:
 		f.kind = throttled
 	case logs && (e.Code == -32005 || status == http.StatusRequestEntityTooLarge):
@@ -90,7 +98,7 @@ func classify(method string, status int, header http.Header, e *rpcError) *fault
 		f.kind = throttled
 	case status == http.StatusRequestEntityTooLarge:
 		f.kind = oversized
-	case method == "eth_call" && says("revert", "invalid opcode", "invalidfeopcode", "invalid jump"):
+	case method == "eth_call" && (says("revert") || halt.MatchString(text)):
 		f.kind = reverted
 	case e.Code == -32601, says("api key", "unauthorized"), status >= 300 && status < 500 && status != http.StatusBadRequest && status != http.StatusRequestTimeout:
 		f.kind = hopeless

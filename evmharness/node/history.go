@@ -11,7 +11,7 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/diffharness/diffharness/reference"
+	"github.com/diffharness/diffharness/internal/machine"
 )
 
 // History is a pool's logs over a range of blocks, held on disk.
@@ -32,26 +32,39 @@ func (s segment) name() string {
 	return filepath.Join(s.dir, fmt.Sprintf("%d-%d-%v", s.first, s.last, s.hash))
 }
 
-// History fetches the logs of a pool from a block through end, except those
-// that are cached already, and tells progress of the last block that it has.
-func (c *Client) History(ctx context.Context, address reference.Address, from uint64, end Block, progress func(block uint64)) (*History, error) {
+// History fetches the pool's logs from a block through the view's, except those
+// that are cached already. It shows each stretch of them to watch, with its last
+// block, and ends with any error that gives.
+func (v View) History(ctx context.Context, from uint64, watch func(logs []Log, last uint64) error) (*History, error) {
+	c, end := v.Client, v.Block
 	h := &History{cache: c.cache, from: from, to: uint64(end.Number)}
-	dir := filepath.Join("logs", address.String())
+	dir := filepath.Join("logs", v.Address.String())
+	if v.isV4() {
+		dir += "-" + v.Name()
+	}
 	cached, err := c.cachedSegments(ctx, dir, from, end)
 	if err != nil {
 		return nil, err
 	}
-	p := pager{c, address, firstSpan, 1 << 32}
+	p := pager{c, v.filter(machine.EventTypes(v.Profile)...), firstSpan, 1 << 32}
 	if c.Fresh {
 		p.span, p.ceiling = freshSpan, firstSpan
 	}
 
-	for next := from; next <= h.to; progress(min(next-1, h.to)) {
+	next := from
+	add := func(s segment, logs []Log) error {
+		logs = slices.DeleteFunc(logs, func(log Log) bool { return uint64(log.Block) < next })
+		h.segments, next = append(h.segments, s), s.last+1
+		return watch(logs, s.last)
+	}
+	for next <= h.to {
 		cached = slices.DeleteFunc(cached, func(s segment) bool { return s.last < next })
 		stop := h.to
 		if len(cached) > 0 && cached[0].first <= next {
-			if _, intact := loadCached[[]Log](c.cache, cached[0].name()); intact {
-				h.segments, next = append(h.segments, cached[0]), cached[0].last+1
+			if logs, intact := loadCached[[]Log](c.cache, cached[0].name()); intact {
+				if err := add(cached[0], logs); err != nil {
+					return nil, err
+				}
 			}
 			cached = cached[1:]
 			continue
@@ -66,7 +79,9 @@ func (c *Client) History(ctx context.Context, address reference.Address, from ui
 		if err := storeCached(c.cache, s.name(), logs); err != nil {
 			return nil, fmt.Errorf("the logs are kept on disk, so the cache folder must be writable: %w", err)
 		}
-		h.segments, next = append(h.segments, s), s.last+1
+		if err := add(s, logs); err != nil {
+			return nil, err
+		}
 	}
 	return h, nil
 }

@@ -35,22 +35,32 @@ func (v View) checkObservations(s *reference.Snapshot) error {
 // That shows even if all that has happened since wrote no observation. The
 // snapshot must be one that can be restored.
 func (v View) checkClock(ctx context.Context, s reference.Snapshot) error {
+	if v.isV4() {
+		return v.checkTime(ctx)
+	}
 	now := reference.Op{Kind: reference.Observe, SecondsAgos: []uint32{0}}
 	results, err := v.read(ctx, []*call{v.ethCall(v.Address, machine.AppendCall(nil, v.Profile, &now, nil))})
 	if err != nil {
 		return err
 	}
 	seconds, known := clockOf(s, results[0])
-	if !known || seconds == s.State.Time {
+	if !known {
 		return nil // An observe that is wrong in itself is for the lockstep to find.
 	}
-	if int32(seconds-s.State.Time) > 0 {
+	return v.holdClock(ctx, seconds, "the pool's clock reads")
+}
+
+// holdClock holds the time at which a call has run against the block's.
+func (v View) holdClock(ctx context.Context, seconds uint32, sign string) error {
+	if ahead := int32(seconds - uint32(v.Block.Time)); ahead == 0 {
+		return nil
+	} else if ahead > 0 {
 		// Calls on the latest block may be run as part of the next.
 		if latest, err := v.Client.Latest(ctx); err != nil || latest.Number == v.Block.Number {
 			return err
 		}
 	}
-	return v.stale("the pool's clock reads", seconds)
+	return v.stale(sign, seconds)
 }
 
 // clockOf returns the time at which observe([0]) gives an output, if it does at any.

@@ -1,12 +1,10 @@
 package node
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"math/big"
 	"os"
 	"path/filepath"
 	"slices"
@@ -20,13 +18,30 @@ import (
 
 // View is a pool at one block.
 type View struct {
-	Client  *Client
-	Block   Block
+	Client *Client
+	Block  Block
+	// Address is the pool's or, for the v4 pool with ID and Key, its manager's.
 	Address reference.Address
+	ID      machine.Word
+	Key     reference.PoolKey
 	// Profile is needed by all but Code.
 	Profile reference.Profile
 	// Dialect, if set, is how the pool's getters differ from its family's.
 	Dialect *machine.Dialect
+}
+
+// Name returns the pool's address, or its id.
+func (v View) Name() string {
+	if v.isV4() {
+		return fmt.Sprintf("%#x", v.ID.Bytes32())
+	}
+	return v.Address.String()
+}
+
+// At returns the same pool at another block.
+func (v View) At(ctx context.Context, block uint64) (_ View, err error) {
+	v.Block, err = v.Client.Block(ctx, block)
+	return v, err
 }
 
 // cachedTogether is the most reads that a killed run has to make again.
@@ -100,8 +115,27 @@ func (v View) Code(ctx context.Context) ([]byte, error) {
 	return results[0], nil
 }
 
+// Exists reports whether the pool has been created.
+func (v View) Exists(ctx context.Context) (bool, error) {
+	code, err := v.Code(ctx)
+	if len(code) == 0 || !v.isV4() {
+		return len(code) > 0, err
+	}
+	records, err := v.Records(ctx, []machine.Key{{Getter: machine.Slot0}})
+	return err == nil && records[0] != machine.Record{}, err
+}
+
+// Scalars returns the keys of the records that take no argument. A v4 manager's
+// protocol fees are for a currency, and so none of one pool's.
+func (v View) Scalars() []machine.Key {
+	return slices.DeleteFunc(slices.Clone(machine.Scalars[:]), func(key machine.Key) bool { return v.isV4() && key.Getter == machine.ProtocolFees })
+}
+
 // Records returns the records with the given keys.
 func (v View) Records(ctx context.Context, keys []machine.Key) ([]machine.Record, error) {
+	if v.isV4() {
+		return v.storedRecords(ctx, keys)
+	}
 	calls := make([]*call, len(keys))
 	for i, key := range keys {
 		calls[i] = v.ethCall(v.Address, key.AppendCall(nil))
@@ -122,7 +156,7 @@ func (v View) Records(ctx context.Context, keys []machine.Key) ([]machine.Record
 // inconsistent reports what no pool can hold, and forgets it, so that another run asks again.
 func (v View) inconsistent(err error) error {
 	v.forget()
-	return fmt.Errorf("%w: what it gives for %v at block %d is not a pool's state: %w", ErrNode, v.Address, v.Block.Number, err)
+	return fmt.Errorf("%w: what it gives for %s at block %d is not a pool's state: %w", ErrNode, v.Name(), v.Block.Number, err)
 }
 
 func (v View) forget() { _ = os.RemoveAll(filepath.Join(string(v.Client.cache), v.folder())) }
@@ -132,7 +166,13 @@ func (v View) forget() { _ = os.RemoveAll(filepath.Join(string(v.Client.cache), 
 // token's own may include gifts or rebase.
 func (v View) Pool(ctx context.Context, positions []reference.PositionKey) (reference.Pool, error) {
 	s := reference.Snapshot{Config: reference.Config{Profile: v.Profile}, State: reference.State{Time: uint32(v.Block.Time)}}
-	if err := v.enter(ctx, &s, append([]machine.Key{{Getter: machine.Fee}, {Getter: machine.TickSpacing}}, machine.Scalars[:]...)); err != nil {
+	keys := v.Scalars()
+	if c, k := &s.Config, v.Key; v.isV4() {
+		c.Currency, c.Fee, c.TickSpacing, c.Hooks = k.Currency, k.Fee, k.TickSpacing, k.Hooks
+	} else {
+		keys = append(keys, machine.Key{Getter: machine.Fee}, machine.Key{Getter: machine.TickSpacing})
+	}
+	if err := v.enter(ctx, &s, keys); err != nil {
 		return reference.Pool{}, err
 	}
 	empty, err := reference.New(s.Config, s.State.Time)
@@ -143,8 +183,7 @@ func (v View) Pool(ctx context.Context, positions []reference.PositionKey) (refe
 		return empty, nil
 	}
 
-	keys, err := v.tickKeys(ctx, s.Config)
-	if err != nil {
+	if keys, err = v.tickKeys(ctx, s.Config); err != nil {
 		return empty, err
 	}
 	for index := range int32(s.State.ObservationCardinality) {
@@ -175,7 +214,11 @@ func (v View) Pool(ctx context.Context, positions []reference.PositionKey) (refe
 func (v View) enter(ctx context.Context, s *reference.Snapshot, keys []machine.Key) error {
 	records, err := v.Records(ctx, keys)
 	for i, record := range records {
-		machine.Enter(s, keys[i], record)
+		if v.isV4() && keys[i].Getter == machine.Slot0 {
+			enterSlot0(&s.State, record)
+		} else {
+			machine.Enter(s, keys[i], record)
+		}
 	}
 	return err
 }
@@ -193,51 +236,4 @@ func (v View) tickKeys(ctx context.Context, config reference.Config) (ticks []ma
 		}
 	}
 	return ticks, err
-}
-
-// Token is one of the pool's tokens. Symbol is empty if it has no usable symbol and decimals.
-type Token struct {
-	Address  reference.Address
-	Symbol   string
-	Decimals uint8
-}
-
-// Tokens reads the pool's tokens.
-func (v View) Tokens(ctx context.Context) (tokens [2]Token, err error) {
-	addresses, err := v.read(ctx, []*call{v.ethCall(v.Address, machine.Selector("token0()")), v.ethCall(v.Address, machine.Selector("token1()"))})
-	if err != nil {
-		return tokens, err
-	}
-	var calls []*call
-	for i, output := range addresses {
-		if len(output) != 32 {
-			return tokens, v.inconsistent(fmt.Errorf("token%d() returned %d bytes, not a word", i, len(output)))
-		}
-		copy(tokens[i].Address[:], output[12:])
-		calls = append(calls, v.ethCall(tokens[i].Address, machine.Selector("symbol()")), v.ethCall(tokens[i].Address, machine.Selector("decimals()")))
-	}
-	results, err := v.read(ctx, calls)
-	for i := range len(results) / 2 {
-		symbol, decimals := results[2*i], results[2*i+1]
-		if len(symbol) > 64 { // A string; a few old tokens return a bytes32.
-			symbol = symbol[64:]
-		}
-		if len(decimals) == 32 {
-			symbol, _, _ = bytes.Cut(symbol, []byte{0})
-			tokens[i].Symbol, tokens[i].Decimals = fmt.Sprintf("%.32s", bytes.ToValidUTF8(symbol, nil)), decimals[31]
-		}
-	}
-	return tokens, err
-}
-
-// Balances returns what the tokens say that the pool holds; nil for one that does not say.
-func (v View) Balances(ctx context.Context, tokens [2]reference.Address) (held [2]*big.Int, err error) {
-	data := machine.AppendWords(machine.Selector("balanceOf(address)"), machine.Addr(v.Address))
-	results, err := v.read(ctx, []*call{v.ethCall(tokens[0], data), v.ethCall(tokens[1], data)})
-	for i, output := range results {
-		if len(output) >= 32 {
-			held[i] = new(big.Int).SetBytes(output[:32])
-		}
-	}
-	return held, err
 }

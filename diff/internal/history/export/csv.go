@@ -17,14 +17,14 @@ const maxTitle = 20
 
 const delimiters = ",;\t|"
 
-func readCSV(in *bufio.Reader, table string, emit func(*row) error) error {
-	header, delimiter, skipped, err := findHeader(in)
+func readCSV(in *bufio.Reader, t *table) error {
+	header, delimiter, skipped, err := findHeader(in, t.selection.Columns)
 	if err != nil {
 		return err
 	}
 	sources, known := make([]source, len(header)), make([]bool, len(header))
 	for i, key := range header {
-		sources[i], known[i] = lookUp("", key)
+		sources[i], known[i] = t.sourceOf("", key)
 	}
 
 	reader := newCSVReader(in, delimiter)
@@ -39,7 +39,7 @@ func readCSV(in *bufio.Reader, table string, emit func(*row) error) error {
 			return err
 		}
 		line, _ := reader.FieldPos(0)
-		if r.number, r.table = uint64(skipped+line), table; isFiller(record, header) {
+		if r.number, r.table = uint64(skipped+line), t.name; isFiller(record, header) {
 			continue
 		}
 		if len(record) > len(header) && strings.TrimSpace(strings.Join(record[len(header):], "")) != "" {
@@ -51,7 +51,7 @@ func readCSV(in *bufio.Reader, table string, emit func(*row) error) error {
 				r.set(sources[i], header[i], text)
 			}
 		}
-		if err := emit(r); err != nil {
+		if err := t.take(r); err != nil {
 			return fmt.Errorf("line %d: %w", r.number, err)
 		}
 	}
@@ -76,7 +76,7 @@ func newCSVReader(in io.Reader, delimiter rune) *csv.Reader {
 }
 
 // findHeader reads up to the first line that some delimiter splits into known columns.
-func findHeader(in *bufio.Reader) (header []string, delimiter rune, lines int, err error) {
+func findHeader(in *bufio.Reader, columns Columns) (header []string, delimiter rune, lines int, err error) {
 	var above []string
 	for lines < maxTitle && err == nil {
 		var line string
@@ -86,7 +86,7 @@ func findHeader(in *bufio.Reader) (header []string, delimiter rune, lines int, e
 			keys, _ := newCSVReader(strings.NewReader(line), delimiter).Read()
 			known := 0
 			for _, key := range keys {
-				if _, ok := lookUp("", key); ok {
+				if _, ok := columns.lookUp("", key); ok {
 					known++
 				}
 			}

@@ -3,11 +3,11 @@ package export
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"iter"
 
 	"github.com/diffharness/diffharness/internal/textfile"
 	"github.com/diffharness/diffharness/reference"
@@ -15,9 +15,11 @@ import (
 
 // Export is the events of some files, and an account of all else in them. It must be closed.
 type Export struct {
-	Tiers map[reference.Address]Tier
+	Tiers map[Pool]Tier
 	// Families holds those that the rows show.
 	Families map[reference.Profile]bool
+	// Seen holds the kinds of event that there are.
+	Seen map[reference.Kind]bool
 	// Files is all that was met, read or not. An event's File is an index of it.
 	Files []*File
 	// Rows counts the events read, and Omitted the other rows.
@@ -27,22 +29,18 @@ type Export struct {
 	selection Selection
 	// visited has the real path of each file and folder.
 	visited map[string]bool
-	// creations has the place of each pool's PoolCreated.
-	creations map[reference.Address]place
-	// pools has the addresses with events, and strangers the first log of each
-	// address that has the shape of a pool's event and is none.
-	pools     map[reference.Address]bool
-	strangers map[reference.Address]error
+	// creations has the place of each pool's PoolCreated, and managers each v4 pool's manager.
+	creations map[Pool]place
+	managers  map[Pool]reference.Address
+	// pools has those with events, and strangers the first log of each
+	// that has the shape of a pool's event and is none.
+	pools     map[Pool]bool
+	strangers map[Pool]error
+	// hasV3 is set by an event of a v3 pool, of whichever family.
+	hasV3 bool
+	// scaled is set if some amounts were in whole tokens, and reversed if the swaps' signs are to be turned round.
+	scaled, reversed bool
 	sorter
-}
-
-// Selection is what the user says about an export's rows.
-type Selection struct {
-	// Pool, if set, is the only one to keep. Rows that name no pool are taken as its.
-	Pool *reference.Address
-	// PoolFrom names the flag or the file that gave Pool.
-	PoolFrom string
-	Kinds    Kinds
 }
 
 // Omission tells which rows, or which part of them, go unchecked, and why they may.
@@ -59,31 +57,40 @@ type File struct {
 	// unit is what an event's Row counts.
 	unit string
 	codes
-	precision
+	layouts []*layout
+	// unused holds the first keys that spell no column.
+	unused []string
 }
 
 func newExport(s Selection) *Export {
 	return &Export{
-		Tiers: map[reference.Address]Tier{}, Families: map[reference.Profile]bool{}, Omitted: map[Omission]uint64{}, selection: s,
-		visited: map[string]bool{}, creations: map[reference.Address]place{}, pools: map[reference.Address]bool{}, strangers: map[reference.Address]error{},
+		Tiers: map[Pool]Tier{}, Families: map[reference.Profile]bool{}, Seen: map[reference.Kind]bool{}, Omitted: map[Omission]uint64{}, selection: s,
+		visited: map[string]bool{}, creations: map[Pool]place{}, managers: map[Pool]reference.Address{}, pools: map[Pool]bool{}, strangers: map[Pool]error{},
 	}
 }
 
 // Read reads files, and folders of them. Whatever may be a pool's event is
-// kept, counted as omitted, or refused.
+// kept, counted as omitted, or refused. Even with an error it returns an
+// export, which then only tells how far it was understood.
 func Read(ctx context.Context, paths []string, s Selection) (*Export, error) {
 	x := newExport(s)
 	for _, path := range paths {
 		if err := x.readPath(ctx, given(path)); err != nil {
-			x.Close()
-			return nil, err
+			return x, err
 		}
 	}
-	if err := x.strangeLog(); err != nil {
-		x.Close()
-		return nil, err
+	return x, cmp.Or(x.strangeLog(), x.mixture(), x.unused(), x.orient())
+}
+
+// mixture refuses pools that cannot run on one code.
+func (x *Export) mixture() error {
+	switch {
+	case x.Families[reference.UniswapV4] && x.hasV3:
+		return errors.New("the export mixes rows of v3 and of v4: choose one pool with --address, or if all are v4's, say so with --contracts uniswap-v4")
+	case len(x.Families) > 1:
+		return errors.New("the export mixes Uniswap's pools with PancakeSwap's: choose one with --address")
 	}
-	return x, nil
+	return nil
 }
 
 // strangeLog refuses a log of one of the export's pools that cannot be replayed.
@@ -98,9 +105,6 @@ func (x *Export) strangeLog() (first error) {
 
 // Close removes the temporary file.
 func (x *Export) Close() { x.close() }
-
-// Events yields the events by pool, and then in the chain's order. Each is valid until the next.
-func (x *Export) Events() iter.Seq2[*Event, error] { return x.all() }
 
 // Where names the file and the row of an event.
 func (x *Export) Where(e *Event) string {
@@ -127,27 +131,13 @@ func (x *Export) readText(o origin, stream io.Reader) error {
 		return fmt.Errorf("it starts with more blank space than the limit of %d KiB", headSize>>10)
 	}
 
-	f, read := &File{Path: o.path, unit: "line"}, readCSV
+	unit, read := "line", readCSV
 	if jsonStart.Match(head) {
-		f.unit, read = "entry", readJSON
+		unit, read = "entry", readJSON
 	}
-	x.Files = append(x.Files, f)
-	t := &table{Export: x, file: f}
-	err = read(in, o.table(), func(r *row) error {
-		limited.since = 0
-		return t.take(r)
-	})
-	if err == nil {
-		err = t.end(head)
-	}
-	if !errors.Is(err, errNoEvents) || o.named {
-		return err
-	}
-	if doubt := doubtAbout(o, head); doubt != "" {
-		return fmt.Errorf("%w, yet %s; mend it, or move it out of the export", err, doubt)
-	}
-	f.PassedOver = "it holds no events"
-	return nil
+	t := x.newTable(o, unit)
+	t.taken = func() { limited.since = 0 }
+	return t.end(read(in, t), head)
 }
 
 // maxRow is the most that may be read without a row coming of it.

@@ -39,9 +39,9 @@ func (o origin) member(name string) origin {
 func (o origin) name() string { return o.names[len(o.names)-1] }
 
 var (
-	tableWord = regexp.MustCompile(`mint|burn|collect`)
+	tableWord = regexp.MustCompile(`mint|burn|collect|donat`)
 	// A folder is named for many things, so only a whole word counts.
-	folderWord = regexp.MustCompile(`(^|[^a-zA-Z])(?i:mint|burn|collect|swap)[sS]?($|[^a-zA-Z])|(Mint|Burn|Collect)s?($|[^a-z])`)
+	folderWord = regexp.MustCompile(`(^|[^a-zA-Z])(?i:mint|burn|collect|swap|donate|donation|transfer|approval)[sS]?($|[^a-zA-Z])|(Mint|Burn|Collect|Donate)s?($|[^a-z])`)
 )
 
 // table returns the name that tells what the rows are: the file's, or else the nearest folder's that does.
@@ -58,7 +58,7 @@ func (o origin) table() string {
 
 func (x *Export) readPath(ctx context.Context, o origin) error {
 	info, err := os.Stat(o.path)
-	if why := plainlyNotData(o, err == nil && info.IsDir()); why != "" {
+	if why := x.whyNotRead(o, err == nil && info.IsDir()); why != "" {
 		x.passOver(o, why)
 		return nil
 	}

@@ -61,6 +61,7 @@ func TestAPartIsReadWhateverItsNameOrPacking(t *testing.T) {
 		"b.tgz":     zipped(tarOf(t, "./b.csv", part)),
 		"b.csv.1":   part,
 		"b.dat":     part,
+		"b.zst":     zstdOf(part),
 		".b.csv":    part,
 	} {
 		got, _, err := read(t, map[string]string{"a.csv": swapsIn(1), name: text})
@@ -86,7 +87,9 @@ func TestAFileThatMayHoldRowsIsNotPassedOver(t *testing.T) {
 	whole := zipped(swapsIn(2))
 	for _, test := range [][3]string{
 		{"b.csv.xz", "\xfd7zXZ\x00", "xz is not read"},
-		{"b.db", "SQLite format 3\x00", "SQLite is not read"},
+		{"b.db", "SQLite format 3\x00", "SQLite is not read: save each table, as with sqlite3 -header -csv"},
+		{"b.duckdb", "12345678DUCK\x00", `EXPORT DATABASE 'FOLDER' (FORMAT parquet); or leave it out with --kind "b.duckdb=ignore"`},
+		{"b.zst", zstdOf("event,block,note\n" + strings.Repeat("Transfer,1,"+strings.Repeat("a", 1<<16)+"\n", 512)), "unpacks past the limit"},
 		{"b.xlsx", zipOf(t, "[Content_Types].xml", "<Types/>"), "a spreadsheet is not read"},
 		{"b.zip", zipOf(t, "c.zip", zipOf(t, "d.csv", swapsIn(2))), "from another archive"},
 		{"b.zip", zipOf(t, "c.csv", swapsIn(2)+"3,1.5,1,1"), "b.zip: c.csv: line 3"},
@@ -96,7 +99,8 @@ func TestAFileThatMayHoldRowsIsNotPassedOver(t *testing.T) {
 		{"b.gz", zipped("event,block,note\n" + strings.Repeat("Transfer,1,"+strings.Repeat("a", 1<<16)+"\n", 512)), "unpacks past the limit"},
 		{"b.zip", zipOf(t, "c.csv", strings.Repeat("\n", 2*freeBytes)), "unpacks past the limit"},
 		{"b.tgz", zipped(tarOf(t, "c.md", strings.Repeat("\n", 2*freeBytes))), "unpacks past the limit"},
-		{"b.pickle", "\x80\x04\x95\x00\x00", "it is not text"},
+		{"b.pickle", "\x80\x04\x95\x00\x00", "read_pickle"},
+		{"b.bin", "\x81\x04\x95\x00\x00", "it is not text"},
 		{"xab", "2,2,-3,4\n", "numbers like theirs"},
 		{"b.sql", "INSERT INTO swaps VALUES (2, " + wide + ", -" + wide + ", " + wide + ");", "numbers like theirs"},
 		{"b.json", `[["2", "` + wide + `", "` + wide + `", "` + wide + `"]]`, "numbers like theirs"},

@@ -2,12 +2,15 @@ package export
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/diffharness/diffharness/internal/jsontree"
 )
 
 const maxDepth = 32
@@ -17,7 +20,7 @@ const maxDepth = 32
 // in it; the objects nested in a row only lend it their keys.
 type jsonWalker struct {
 	*json.Decoder
-	emit    func(*row) error
+	table   *table
 	entries uint64
 	// rows has one for each depth, to reuse.
 	rows [maxDepth + 1]*row
@@ -27,8 +30,8 @@ type jsonWalker struct {
 	message string
 }
 
-func readJSON(in *bufio.Reader, table string, emit func(*row) error) error {
-	w := jsonWalker{Decoder: json.NewDecoder(in), emit: emit, columns: map[[2]string]*source{}}
+func readJSON(in *bufio.Reader, t *table) error {
+	w := jsonWalker{Decoder: json.NewDecoder(in), table: t, columns: map[[2]string]*source{}}
 	w.UseNumber()
 	for {
 		token, err := w.Token()
@@ -36,7 +39,7 @@ func readJSON(in *bufio.Reader, table string, emit func(*row) error) error {
 			return nil
 		}
 		if w.message = ""; err == nil {
-			_, err = w.value(token, nil, "", "", table, 0)
+			_, err = w.value(token, nil, "", "", t.name, 0)
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			return fmt.Errorf("the JSON is cut short after entry %d", w.entries)
@@ -56,13 +59,15 @@ func (w *jsonWalker) value(token json.Token, r *row, parent, key, table string, 
 	switch {
 	case depth > maxDepth:
 		return false, fmt.Errorf("nested deeper than the limit of %d", maxDepth)
+	case token == json.Delim('[') && r != nil && w.holdsArguments(key):
+		return false, w.arguments(r, key)
 	case token == json.Delim('['):
 		return w.list(r, parent, key, table, depth)
 	case token == json.Delim('{') && r != nil:
 		return w.members(r, nil, key, table, depth)
 	case token == json.Delim('{'):
 		return true, w.entry(table, depth)
-	case token != nil && r != nil:
+	case token != nil && r != nil && token != "BigNumber": // That is the type of a number of ethers 5.
 		w.set(r, parent, key, text(token))
 	}
 	return false, nil
@@ -78,7 +83,7 @@ func text(token json.Token) string {
 func (w *jsonWalker) set(r *row, parent, key, text string) {
 	s, seen := w.columns[[2]string{parent, key}]
 	if !seen {
-		if found, ok := lookUp(parent, key); ok {
+		if found, ok := w.table.sourceOf(parent, key); ok {
 			s = &found
 		}
 		if len(w.columns) < 1000 {
@@ -117,11 +122,14 @@ func (w *jsonWalker) entry(table string, depth int) error {
 	}
 	w.entries++
 	r.number, r.table = w.entries, table
-	if err := w.emit(r); err != nil {
+	if err := w.table.take(r); err != nil {
 		return fmt.Errorf("entry %d: %w", r.number, err)
 	}
 	return nil
 }
+
+// machinery are the keys under which a library's objects have its own workings.
+var machinery = []string{"interface", "fragment", "provider", "abi"}
 
 // members reads an object into r and, unless that is nil, into reply.
 func (w *jsonWalker) members(r *row, reply *envelope, parent, table string, depth int) (nested bool, err error) {
@@ -129,6 +137,12 @@ func (w *jsonWalker) members(r *row, reply *envelope, parent, table string, dept
 		key, err := w.Token()
 		if err != nil {
 			return false, err
+		}
+		if slices.Contains(machinery, text(key)) {
+			if err := w.Decode(new(json.RawMessage)); err != nil {
+				return false, err
+			}
+			continue
 		}
 		token, err := w.Token()
 		if err != nil {
@@ -152,7 +166,7 @@ func (w *jsonWalker) members(r *row, reply *envelope, parent, table string, dept
 
 // list reads rows, or the scalars of one cell such as a log's topics.
 func (w *jsonWalker) list(r *row, parent, key, table string, depth int) (nested bool, err error) {
-	if name := strings.ToLower(key); strings.Contains(name, "mint") || strings.Contains(name, "burn") || strings.Contains(name, "collect") {
+	if name := strings.ToLower(key); tableWord.MatchString(name) {
 		table = key
 	}
 	var scalars []string
@@ -170,9 +184,42 @@ func (w *jsonWalker) list(r *row, parent, key, table string, depth int) (nested 
 		}
 		nested = nested || held
 	}
-	if r != nil && len(scalars) > 0 {
+	if r != nil && !nested {
 		w.set(r, parent, key, strings.Join(scalars, ","))
 	}
 	_, err = w.Token()
 	return nested, err
+}
+
+func (w *jsonWalker) holdsArguments(key string) bool {
+	s, known := spellings[jsontree.Fold(key)]
+	return known && s.column == columnOf["args"]
+}
+
+// arguments reads a list of an event's arguments: values in order, or objects with a name and a value.
+func (w *jsonWalker) arguments(r *row, key string) error {
+	var inOrder []string
+	for w.More() {
+		var element json.RawMessage
+		if err := w.Decode(&element); err != nil {
+			return err
+		}
+		var object struct {
+			Name     string
+			Value    json.RawMessage
+			Hex      string
+			OlderHex string `json:"_hex"`
+		}
+		if json.Unmarshal(element, &object) != nil {
+			object.Value = element
+		}
+		if value := cmp.Or(object.Hex, object.OlderHex, strings.Trim(string(object.Value), `"`), "null"); object.Name != "" {
+			w.set(r, key, object.Name, value)
+		} else {
+			inOrder = append(inOrder, value)
+		}
+	}
+	w.set(r, "", key, strings.Join(inOrder, ","))
+	_, err := w.Token()
+	return err
 }

@@ -2,13 +2,11 @@ package export
 
 import (
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/diffharness/diffharness/internal/jsontree"
-	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -28,7 +26,7 @@ var eventNames = func() map[string]reference.Kind {
 	names := map[string]reference.Kind{
 		"poolcreated": created, "add": reference.Mint, "addliquidity": reference.Mint, "remove": reference.Burn, "removeliquidity": reference.Burn,
 	}
-	for _, event := range machine.EventTypes(reference.Uniswap) {
+	for _, event := range byTopic {
 		names[jsontree.Fold(event.Name)] = event.Kind
 	}
 	return names
@@ -40,7 +38,7 @@ func eventName(text string) string {
 	return strings.TrimSuffix(name, "s")
 }
 
-// Kinds is what the user says that the values of a column of kinds stand for.
+// Kinds is what the user says that the values of a column of kinds, or the names of files, stand for.
 type Kinds map[string]*meaning
 
 type meaning struct {
@@ -73,16 +71,6 @@ func ParseKinds(texts []string) (Kinds, error) {
 	return kinds, nil
 }
 
-// UnusedKinds returns those of the selection's that no row had, as they were written.
-func (x *Export) UnusedKinds() (texts []string) {
-	for _, value := range slices.Sorted(maps.Keys(x.selection.Kinds)) {
-		if m := x.selection.Kinds[value]; !m.used {
-			texts = append(texts, m.text)
-		}
-	}
-	return texts
-}
-
 // apply gives the entry the kind that a value stands for, if there is one.
 func (k Kinds) apply(value string, e *entry) bool {
 	if len(k) == 0 {
@@ -96,18 +84,28 @@ func (k Kinds) apply(value string, e *entry) bool {
 }
 
 var (
-	foreign = Omission{"of other events", "they are none of a pool's"}
+	foreign   = Omission{"of other events", "they are none of a pool's"}
+	ofTokenID = Omission{"of a position manager", "they have a tokenId and no ticks, so they are none of a pool's"}
+	ofPair    = Omission{"of a v2 pair", "they have amount0In, so they are none of a v3 or a v4 pool's"}
 	// poolWord is in the names that forks and indexers give to a pool's events.
-	poolWord = regexp.MustCompile(`swap|mint|burn|collect|flash|initial|feeprotocol|cardinality`)
+	poolWord = regexp.MustCompile(`swap|mint|burn|collect|flash|initial|feeprotocol|cardinality|donat|modify`)
 	// neighbours are the events with amounts of the position manager and of v2's pairs.
 	neighbours = []string{"increaseliquidity", "decreaseliquidity", "sync"}
+	// foreignWord is in the names of tables that are exported beside a pool's.
+	foreignWord = regexp.MustCompile(`transfer|approval|owner|operatorset|feeamountenabled|controllerupdated|(in|de)creaseliquidity|positionmanager`)
 )
 
 // tell finds a decoded row's event: from a column that names it, else from the
 // columns that it has.
 func (r *row) tell(e *entry, kinds Kinds) {
 	event, other := r.cell("event"), r.cell("type")
-	if kinds.apply(event.text, e) || kinds.apply(other.text, e) {
+	if kinds.apply(event.text, e) || kinds.apply(other.text, e) || kinds.apply(r.file, e) {
+		return
+	}
+	if !r.hasAny("tickLower", "sqrtPriceX96") && r.hasAny("tokenId", "amount0In") {
+		if e.Kind, e.omission = omitted, ofPair; r.has("tokenId") {
+			e.omission = ofTokenID
+		}
 		return
 	}
 	for _, c := range []*cell{event, other} {
@@ -116,17 +114,25 @@ func (r *row) tell(e *entry, kinds Kinds) {
 			return
 		}
 	}
+	if topics := r.topics(); len(topics) > 0 && r.hasAny("amount0", "tickLower", "sqrtPriceX96") {
+		if t, known := byTopic[topics[0]]; known {
+			e.Kind, e.V4 = t.Kind, t.profile == reference.UniswapV4
+			return
+		}
+	}
 	switch name := eventName(event.text); {
 	case event.text == "":
-		e.Kind, e.Guessed = r.shape()
+		if e.Kind, e.Guessed = r.shape(e.V4); e.Kind == unknown && !r.hasAny("topics", "topic0") && foreignWord.MatchString(jsontree.Fold(r.table)) {
+			e.Kind, e.omission = omitted, foreign
+		}
 	case poolWord.MatchString(name), r.hasAny("tickLower", "tickUpper", "sqrtPriceX96", "paid0", "feeProtocol0New", "observationCardinalityNextNew"),
 		r.hasAny("amount0", "amount1") && !slices.Contains(neighbours, name):
-		kind, _ := r.shape()
-		if kind >= created {
-			kind = reference.Swap
+		likely := Event{V4: e.V4}
+		if likely.Kind, _ = r.shape(e.V4); likely.Kind >= created || likely.declaration() == nil {
+			likely.Kind = reference.Swap
 		}
 		e.Kind, e.objection = unnamed, fmt.Errorf("%s: %.80q is not the name of a pool's event, but the row looks like one: "+
-			"say which it is, as with --kind %.80q, or leave such rows out with --kind %.80q", event.key, event.text, event.text+"="+nameOf(kind), event.text+"=ignore")
+			"say which it is, as with --kind %.80q, or leave such rows out with --kind %.80q", event.key, event.text, event.text+"="+likely.Name(), event.text+"=ignore")
 	default:
 		e.Kind, e.omission = omitted, foreign
 	}
@@ -134,9 +140,19 @@ func (r *row) tell(e *entry, kinds Kinds) {
 
 // shape tells an event from the row's columns and its table's name, and
 // whether another event could have the same.
-func (r *row) shape() (kind reference.Kind, guessed bool) {
+func (r *row) shape(v4 bool) (kind reference.Kind, guessed bool) {
 	table := jsontree.Fold(r.table)
 	switch {
+	case v4 && r.has("tickLower") && strings.Contains(table, "burn") && !strings.Contains(table, "mint"):
+		return reference.Burn, false
+	case v4 && r.has("tickLower"):
+		return reference.ModifyLiquidity, false
+	case v4 && r.has("amount0") && !r.has("sqrtPriceX96") && strings.Contains(table, "donat"):
+		return reference.Donate, false
+	case v4 && r.hasAny("amount0", "amount1"):
+		return reference.Swap, false
+	case v4 && r.has("protocolFee") && !r.has("sqrtPriceX96"):
+		return reference.SetProtocolFee, false
 	case r.has("tickLower"):
 		return r.positionShape(table)
 	case r.has("paid0"):
@@ -149,7 +165,7 @@ func (r *row) shape() (kind reference.Kind, guessed bool) {
 		return reference.CollectProtocol, !strings.Contains(table, "protocol")
 	case r.hasAny("amount0", "amount1"):
 		return reference.Swap, false
-	case r.has("fee") && r.has("poolAddress") && (!r.has("sqrtPriceX96") || !r.has("blockNumber")):
+	case r.hasAny("fee", "feeTier") && (v4 || r.hasAny("poolAddress", "poolId", "address")) && (!r.has("sqrtPriceX96") || !r.has("blockNumber")):
 		return created, false
 	case r.has("sqrtPriceX96"):
 		return reference.Initialize, false
@@ -217,5 +233,6 @@ func (x *Export) KindGuess(e *Event) string {
 		return fmt.Sprintf("the column %q has the values %.40q, which name no event: say what each is with --kind VALUE=EVENT, such as --kind %.50q",
 			f.column, f.values, f.values[len(f.values)-1]+"=Burn")
 	}
-	return "no column names the rows' events: add one called event, or keep each kind in a file or a folder named for it, such as mints and burns"
+	return "no column names the rows' events: name one with --column event=NAME, say what a file holds with --kind FILE=EVENT, " +
+		"or keep each kind in a file or a folder named for it, such as mints and burns"
 }

@@ -52,7 +52,7 @@ func TestARowThatLooksLikeAnEventIsNotDropped(t *testing.T) {
 func TestRowsThatAreLeftOutAreCounted(t *testing.T) {
 	got, x, err := read(t, map[string]string{
 		"a.csv":  "event,block_number,amount0,amount1,sqrtPriceX96,removed\nTrade,1,2,-3,4,\nQuote,2,2,-3,4,\nIncreaseLiquidity,3,2,3,,\nSwap,4,2,-3,4,true\n(4 rows)",
-		"b.json": knownLogs + strangeLog + strings.NewReplacer("POOL", "OWNER", "4d", "4e").Replace(strangeLog),
+		"b.json": `{"blockNumber":1,"logIndex":0,"topics":[],"data":"0x01"}` + knownLogs + strangeLog + strings.NewReplacer("POOL", "OWNER", "4d", "4e").Replace(strangeLog),
 	}, "trade=Swap", "Quote=ignore", strangeTopic+"=ignore", "9=Burn")
 	require.NoError(t, err)
 	require.Len(t, got, 4)
@@ -60,7 +60,7 @@ func TestRowsThatAreLeftOutAreCounted(t *testing.T) {
 	for _, count := range x.Omitted {
 		omitted += count
 	}
-	require.EqualValues(t, 6, omitted)
+	require.EqualValues(t, 7, omitted)
 	require.Equal(t, []string{"9=Burn"}, x.UnusedKinds())
 }
 

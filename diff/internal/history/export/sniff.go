@@ -2,6 +2,7 @@ package export
 
 import (
 	"bytes"
+	"fmt"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -10,8 +11,8 @@ import (
 
 // The extensions of tables, of what packs one file, and of documents, pictures and code.
 var (
-	tableExtensions  = strings.Fields(".csv .tsv .json .jsonl .ndjson")
-	packedExtensions = strings.Fields(".gz .bz2 .zip")
+	tableExtensions  = strings.Fields(".csv .tsv .json .jsonl .ndjson .parquet")
+	packedExtensions = strings.Fields(".gz .bz2 .zst .zstd .zip")
 	otherExtensions  = strings.Fields(`.md .rst .pdf .doc .docx .png .jpg .jpeg .gif .svg .webp .ico .css
 		.py .pyc .ipynb .r .js .mjs .ts .go .rs .sol .sh .bat .ps1 .graphql .gql .yaml .yml .toml .ini .cfg .lock .mod .sum .crc .md5 .sha256`)
 )
@@ -25,9 +26,13 @@ func (o origin) extension() string {
 	return filepath.Ext(name)
 }
 
-// plainlyNotData returns why the name alone shows that there are no rows to read, or "".
-func plainlyNotData(o origin, isFolder bool) string {
-	switch name := o.name(); {
+// whyNotRead returns why the name alone shows that there are no rows to read, or "".
+func (x *Export) whyNotRead(o origin, isFolder bool) string {
+	name := o.name()
+	switch m := x.selection.Kinds[strings.ToLower(name)]; {
+	case m != nil && m.kind == omitted:
+		m.used = true
+		return "--kind " + m.text + " leaves it out"
 	case o.named:
 	case strings.HasPrefix(name, "._"), name == "__MACOSX":
 		return "it is macOS's own"
@@ -48,6 +53,9 @@ var (
 	tickList   = regexp.MustCompile(`(?i)liquidity_?net`)
 	failure    = regexp.MustCompile(`(?i)\berror\b|rate.?limit|too many requests|bad gateway|timed? ?out|unavailable|forbidden|unauthorized|not found`)
 )
+
+// wayPast names the flag that leaves a file out.
+func wayPast(o origin) string { return fmt.Sprintf("leave it out with --kind %q", o.name()+"=ignore") }
 
 // looksLikeRows reports whether text has the numbers of a history. A pool's state has them too, and is none.
 func looksLikeRows(head []byte) bool {

@@ -38,10 +38,9 @@ func (s *sorter) add(e *Event) error {
 	}
 	if s.file == nil {
 		var err error
-		if s.file, err = os.CreateTemp("", "diffharness-events-"); err != nil {
+		if s.file, err = scratchFile(); err != nil {
 			return err
 		}
-		_ = os.Remove(s.file.Name()) // Where the system allows it, a killed run then leaves nothing.
 	}
 	w := bufio.NewWriter(s.file)
 	for _, e := range s.sorted() {
@@ -64,9 +63,20 @@ func (s *sorter) sorted() []*Event {
 
 func (s *sorter) close() {
 	if s.file != nil {
-		_, _ = s.file.Close(), os.Remove(s.file.Name())
+		discard(s.file)
 	}
 }
+
+// scratchFile returns a temporary file, which must be discarded.
+func scratchFile() (*os.File, error) {
+	f, err := os.CreateTemp("", "diffharness-")
+	if err == nil {
+		_ = os.Remove(f.Name()) // Where the system allows it, a killed run then leaves nothing.
+	}
+	return f, err
+}
+
+func discard(f *os.File) { _, _ = f.Close(), os.Remove(f.Name()) }
 
 // run is a sorted source of events, with its next one.
 type run struct {
@@ -132,14 +142,15 @@ func (s *sorter) sources() []func(*Event) error {
 
 var recordSize = len(new(Event).appendTo(nil))
 
+func (e *Event) flags() [4]*bool { return [...]*bool{&e.HasIndex, &e.Guessed, &e.V4, &e.Raw} }
+
 func (e *Event) appendTo(b []byte) []byte {
 	b = append(append(b, e.Pool[:]...), e.Transaction[:]...)
-	flags := uint64(e.Given)<<16 | uint64(e.Kind)<<8
-	if e.HasIndex {
-		flags |= 1
-	}
-	if e.Guessed {
-		flags |= 2
+	flags := uint64(e.TransactionPlace)<<32 | uint64(e.Given)<<16 | uint64(e.Kind)<<8
+	for bit, flag := range e.flags() {
+		if *flag {
+			flags |= 1 << bit
+		}
 	}
 	for _, n := range [...]uint64{e.Block, e.Index, e.Row, uint64(e.File)<<32 | uint64(e.Time), flags} {
 		b = binary.LittleEndian.AppendUint64(b, n)
@@ -155,7 +166,10 @@ func (e *Event) readFrom(b []byte) {
 	b = b[copy(e.Transaction[:], b):]
 	word := func(i int) uint64 { return binary.LittleEndian.Uint64(b[8*i:]) }
 	e.Block, e.Index, e.Row, e.File, e.Time = word(0), word(1), word(2), uint32(word(3)>>32), uint32(word(3))
-	e.Given, e.Kind, e.HasIndex, e.Guessed = uint16(word(4)>>16), reference.Kind(word(4)>>8), word(4)&1 != 0, word(4)&2 != 0
+	e.TransactionPlace, e.Given, e.Kind = uint32(word(4)>>32), uint16(word(4)>>16), reference.Kind(word(4)>>8)
+	for bit, flag := range e.flags() {
+		*flag = word(4)>>bit&1 != 0
+	}
 	for i := range 4 * len(e.Values) {
 		e.Values[i/4][i%4] = word(5 + i)
 	}

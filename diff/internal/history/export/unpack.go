@@ -14,35 +14,24 @@ import (
 	"os"
 	"regexp"
 	"slices"
+
+	"github.com/klauspost/compress/zstd"
 )
 
 // A file may unpack to maxRatio times its size, and freeBytes more. Real logs
 // pack to no less than a thirtieth.
 const maxRatio, freeBytes, maxLayers = 200, 16 << 20, 4
 
+// maxWindow is the memory that a zstd stream may ask for, as its own tool allows by default.
+const maxWindow = 128 << 20
+
 var errBomb = fmt.Errorf("it unpacks past the limit of %d times its size: unpack it first", maxRatio)
-
-// unread gives the formats that hold tables and are not read, by how they start.
-var unread = []struct{ magic, advice string }{
-	{"PAR1", "Parquet is not read: export as CSV or JSON"},
-	{"ARROW1", "Arrow is not read: export as CSV or JSON"},
-	{"Obj\x01", "Avro is not read: export as CSV or JSON"},
-	{"SQLite format 3", "SQLite is not read: export as CSV or JSON"},
-	{"\xd0\xcf\x11\xe0", spreadsheet},
-	{"\x28\xb5\x2f\xfd", "zstd is not read: unpack it first"},
-	{"\xfd7zXZ", "xz is not read: unpack it first"},
-	{"\x04\x22\x4d\x18", "LZ4 is not read: unpack it first"},
-	{"7z\xbc\xaf", "7z is not read: unpack it first"},
-	{"Rar!", "RAR is not read: unpack it first"},
-}
-
-const spreadsheet = "a spreadsheet is not read: export as CSV or JSON"
 
 // unpacker reads one file on disk, through the archives that it may be.
 type unpacker struct {
 	*Export
 	ctx context.Context
-	// disk is the file, if a zip archive can be read from it.
+	// disk is the file, if it can be read at any offset.
 	disk *io.SectionReader
 	// room is how much more may be unpacked.
 	room int64
@@ -106,6 +95,15 @@ func (u *unpacker) read(o origin, stream io.Reader, layer int) error {
 		return u.read(o, meter{u, unpacked, -1}, layer+1)
 	case bzip2Magic.Match(head):
 		return u.read(o, meter{u, bzip2.NewReader(in), -1}, layer+1)
+	case bytes.HasPrefix(head, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(head, []byte("\x50\x2a\x4d\x18")): // A frame, or one to skip.
+		unpacked, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+		if err != nil {
+			return err
+		}
+		defer unpacked.Close()
+		return u.read(o, meter{u, unpacked, -1}, layer+1)
+	case bytes.HasPrefix(head, []byte("PAR1")):
+		return u.readParquet(o, in, layer)
 	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
 		if layer > 0 || u.disk == nil {
 			return errors.New("a zip archive or a spreadsheet is not read from a pipe or from another archive: unpack it first")
@@ -114,10 +112,8 @@ func (u *unpacker) read(o origin, stream io.Reader, layer int) error {
 	case len(head) > tarMagicAt && bytes.HasPrefix(head[tarMagicAt:], []byte("ustar")) && bytes.IndexByte(head, 0) >= 0:
 		return u.readTar(o, in, layer)
 	}
-	for _, format := range unread {
-		if bytes.HasPrefix(head, []byte(format.magic)) {
-			return errors.New(format.advice)
-		}
+	if err := refuseUnread(o, head); err != nil {
+		return err
 	}
 	return u.readText(o, in)
 }
@@ -132,7 +128,7 @@ func (u *unpacker) readZip(o origin) error {
 	left := uint64(u.room)
 	for _, f := range archive.File {
 		if slices.Contains([]string{"[Content_Types].xml", "mimetype"}, f.Name) {
-			return errors.New(spreadsheet)
+			return notRead(o, spreadsheet)
 		}
 		if f.UncompressedSize64 > left {
 			return errBomb
@@ -178,7 +174,7 @@ func (u *unpacker) readTar(o origin, in io.Reader, layer int) error {
 func (u *unpacker) readMember(archive origin, name string, in io.Reader, layer int) error {
 	o := archive.member(name)
 	for i := len(archive.names); i < len(o.names); i++ {
-		why := plainlyNotData(origin{names: o.names[:i+1]}, i < len(o.names)-1)
+		why := u.whyNotRead(origin{names: o.names[:i+1]}, i < len(o.names)-1)
 		if why != "" && o.names[i] != "." && o.names[i] != ".." {
 			u.passOver(o, why)
 			return nil

@@ -76,7 +76,7 @@ func (c *chain) shortfall(ctx context.Context, start [2]*big.Int, at node.View) 
 func (c *chain) explainShortfall(ctx context.Context, start [2]*big.Int, token int, amount *big.Int) error {
 	good, bad := c.from-1, c.end
 	for uint64(bad.Block.Number)-good > 1 {
-		middle, err := c.view(ctx, good+(uint64(bad.Block.Number)-good)/2)
+		middle, err := c.end.At(ctx, good+(uint64(bad.Block.Number)-good)/2)
 		if err != nil {
 			return err
 		}

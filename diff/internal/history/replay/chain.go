@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 
@@ -22,8 +23,8 @@ func Snapshot(ctx context.Context, v node.View, positions []reference.PositionKe
 	}
 	tokens, err := v.Tokens(ctx)
 	file := fixtures.FromState(&state)
-	file.Origin = fixtures.Origin{ChainID: v.Client.ChainID(), Address: v.Address, Block: uint64(v.Block.Number)}
-	file.Source, file.Name = v.Address.String(), v.Address.String()
+	file.Origin = fixtures.Origin{ChainID: v.Client.ChainID(), Address: v.Address, Block: uint64(v.Block.Number), PoolID: v.ID}
+	file.Source, file.Name = v.Name(), v.Name()
 	for i, token := range tokens {
 		file.Tokens[i] = fixtures.Token{Symbol: token.Symbol, Decimals: token.Decimals, Address: token.Address}
 	}
@@ -55,12 +56,15 @@ func (r *Replay) Chain(ctx context.Context, end node.View, from uint64) (err err
 	c := &chain{Replay: r, end: end, from: from}
 	c.reconciled = r.report.Owed.Owe(verdict.Phase, "the end state", 1)
 	c.reconciled.Reason = "it was not held against the chain's, or did not match"
-	// The start comes first: a node that has pruned it should say so at once.
-	before, created, err := c.before(ctx)
+	before, err := end.At(ctx, from-1)
 	if err != nil {
 		return err
 	}
-	if c.history, err = end.Client.History(ctx, end.Address, from, end.Block, func(block uint64) { c.progress(0, block) }); err != nil {
+	created, err := before.Exists(ctx)
+	if err != nil && !errors.Is(err, node.ErrPruned) {
+		return err
+	}
+	if err := c.fetch(ctx, err); err != nil {
 		return err
 	}
 	if err := c.survey(); err != nil {
@@ -74,6 +78,8 @@ func (r *Replay) Chain(ctx context.Context, end node.View, from uint64) (err err
 	if err != nil {
 		return unlessStopped(err)
 	}
+	code := r.runner.Target.Pool()
+	p.ownCode = code.Runtime != nil && code.Address == end.Address
 	for e, failed := range c.events() {
 		if err = cmp.Or(failed, ctx.Err()); err == nil {
 			err = p.play(e)
@@ -87,9 +93,9 @@ func (r *Replay) Chain(ctx context.Context, end node.View, from uint64) (err err
 		c.progress(1, e.Block)
 	}
 	if err == nil {
-		err = c.reconcile(ctx, p)
+		err = c.reconcileEnd(ctx, p)
 	}
-	if err == nil {
+	if err == nil && end.Profile != reference.UniswapV4 { // A manager's balances are those of all its pools.
 		err = c.checkBalances(ctx, before, created)
 	}
 	if err == nil {
@@ -108,20 +114,20 @@ func (c *chain) progress(stage float64, block uint64) {
 	}
 }
 
-func (c *chain) view(ctx context.Context, block uint64) (v node.View, err error) {
-	v = c.end
-	v.Block, err = v.Client.Block(ctx, block)
-	return v, err
-}
-
-// before returns the pool at the block before the first, and whether it had been created.
-func (c *chain) before(ctx context.Context) (node.View, bool, error) {
-	v, err := c.view(ctx, c.from-1)
-	if err != nil {
-		return v, false, err
-	}
-	code, err := v.Code(ctx)
-	return v, len(code) > 0, err
+// fetch gets the logs. If the node has pruned the state before them, they are
+// enough only if the first is the pool's Initialize.
+func (c *chain) fetch(ctx context.Context, pruned error) (err error) {
+	initialize := machine.EventTypeOf(c.end.Profile, reference.Initialize).Topic.Bytes32()
+	c.history, err = c.end.History(ctx, c.from, func(logs []node.Log, last uint64) error {
+		if c.progress(0, last); len(logs) == 0 {
+			return nil
+		}
+		if topics := logs[0].Topics; len(topics) > 0 && topics[0] == initialize {
+			pruned = nil
+		}
+		return pruned
+	})
+	return cmp.Or(err, pruned)
 }
 
 func (c *chain) loadStart(ctx context.Context, before node.View, created bool) (err error) {
@@ -135,7 +141,7 @@ func (c *chain) loadStart(ctx context.Context, before node.View, created bool) (
 	return err
 }
 
-// all yields every log. Those that are none of a v3 pool's events have no kind.
+// all yields every log. Those that are none of a pool's events have no kind.
 func (c *chain) all() iter.Seq2[*export.Event, error] {
 	return func(yield func(*export.Event, error) bool) {
 		for log, err := range c.history.Logs() {
@@ -143,13 +149,11 @@ func (c *chain) all() iter.Seq2[*export.Event, error] {
 				yield(nil, err)
 				return
 			}
-			e := export.Event{Pool: c.end.Address, Block: uint64(log.Block), Index: uint64(log.Index), HasIndex: true, Transaction: log.Transaction, Time: uint32(log.Time)}
-			raw := machine.Log{Data: log.Data}
-			for _, topic := range log.Topics {
-				raw.Topics = append(raw.Topics, machine.WordAt(topic[:], 0))
-			}
-			if _, err = e.Decode(raw); err != nil {
+			e := export.Event{Pool: export.PoolAt(c.end.Address), Block: uint64(log.Block), Index: uint64(log.Index), HasIndex: true, Transaction: log.Transaction, Time: uint32(log.Time)}
+			if err = e.Decode(log.Raw()); err != nil {
 				err = fmt.Errorf("%w: block %d, transaction %v, log %d: %w", node.ErrNode, e.Block, log.Transaction, e.Index, err)
+			} else if e.V4 && c.end.Profile != reference.UniswapV4 {
+				e.Kind = 0
 			}
 			if !yield(&e, err) {
 				return
@@ -178,7 +182,7 @@ func (c *chain) survey() error {
 		switch c.report.Rows++; e.Kind {
 		case 0:
 			foreign++
-		case reference.Mint, reference.Burn, reference.Collect:
+		case reference.Mint, reference.Burn, reference.Collect, reference.ModifyLiquidity:
 			touched[positionOf(e)] = true
 		}
 	}

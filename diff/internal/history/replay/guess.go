@@ -20,6 +20,8 @@ type guesses struct {
 	// columnFee is set while the fee is a column's, and no swap has borne it out.
 	columnFee bool
 	spacing
+	// unknownHook is set for a v4 pool whose key is not known.
+	unknownHook bool
 	// skippedToStart is set if rows were left out between no known block and the start.
 	skippedToStart bool
 	// openKind and openInput tell of the first event whose kind was not borne
@@ -63,7 +65,7 @@ func (g *guesses) untried(e *export.Event) {
 }
 
 func (g *guesses) noteLiquidity(e *export.Event) {
-	if g.openInput == "" && g.files.MayBeRounded(e, "amount") {
+	if g.openInput == "" && g.files.MayBeRounded(e, sizeField(e)) {
 		g.openInput = fmt.Sprintf("the amount of %s looks rounded by a spreadsheet or a float: export it as text", placeOf(e, g.files.Where))
 	}
 }
@@ -80,8 +82,8 @@ func (g *guesses) matched(t *machine.Transition, e *export.Event, how candidate)
 	switch e.Kind {
 	case reference.Initialize:
 		g.startAt(t.Op.SqrtPriceX96)
-		g.roundedStart = g.roundedStart || g.files.MayBeRounded(e, "sqrtPriceX96")
-	case reference.Mint, reference.Burn:
+		g.roundedStart = g.roundedStart && !e.Raw || g.files.MayBeRounded(e, "sqrtPriceX96")
+	case reference.Mint, reference.Burn, reference.ModifyLiquidity:
 		if g.noteLiquidity(e); g.openKind == "" && g.otherKind(&t.Before, e) != nil {
 			g.untried(e)
 		}
@@ -115,6 +117,11 @@ func (g *guesses) doubts(t *machine.Transition, e *export.Event, m mismatch, who
 	add(g.roundedStart, "the starting price looks rounded by a spreadsheet or a float")
 	add(g.columnFee && (collects || e.Kind == reference.Flash || e.Kind == reference.Swap && (!slight || !tellsFee(t))),
 		fmt.Sprintf("the fee, %d, is a guess from a column: give it with --fee", t.Before.Config().Fee))
+	if e.Kind == reference.Swap && !slight {
+		fee, fits := g.otherFee(&t.Before, e)
+		add(fits && fee != t.Before.Config().Fee, fmt.Sprintf("the swap matches with --fee %d", fee))
+		add(g.unknownHook && tradesNothing(e, new(t.Before.State().SqrtPriceX96)), "a hook may have filled it, and the pool's is not known: add its Initialize to the export")
+	}
 	add(g.skippedToStart, "that the start is the state at --from is a guess: give a pool file with its block")
 	add(g.files.UsualFamily && (e.Kind == reference.CollectProtocol || e.Kind == reference.SetFeeProtocol),
 		"that the pool is Uniswap's is a guess: say which it is with --contracts uniswap or --contracts pancakeswap")
@@ -130,6 +137,35 @@ func (g *guesses) doubts(t *machine.Transition, e *export.Event, m mismatch, who
 		add(!e.HasIndex, fmt.Sprintf(order, e.Block))
 	}
 	return slices.DeleteFunc(all, func(doubt string) bool { return doubt == "" }), nil
+}
+
+// standing returns the guesses that an end state may not bear out, although every event has.
+func (g *guesses) standing(ordered bool) []string {
+	all := []string{g.openKind, g.openInput}
+	if g.usualSpacing && len(g.long) > 0 {
+		all = append(all, "the tick spacing is a guess from the fee: give it with --tick-spacing")
+	}
+	if !ordered {
+		all = append(all, "the order within a block is a guess: export the log index")
+	}
+	return slices.DeleteFunc(all, func(doubt string) bool { return doubt == "" })
+}
+
+// usualFees are those of Uniswap's and PancakeSwap's tiers.
+var usualFees = []uint32{100, 500, 2500, 3000, 10000}
+
+// otherFee returns a usual fee with which a swap matches, if there is one.
+func (in *inference) otherFee(p *reference.Pool, e *export.Event) (uint32, bool) {
+	config, state := p.Config(), p.State()
+	for _, config.Fee = range usualFees {
+		if e.V4 {
+			state.LPFee = config.Fee
+		}
+		if in.matches(e, new(p.Amended(config, state)), false) {
+			return config.Fee, true
+		}
+	}
+	return 0, false
 }
 
 // firstTie returns the event's block, or if asked an earlier one, if it has

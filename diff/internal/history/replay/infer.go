@@ -13,8 +13,19 @@ import (
 // candidate is an op that may have emitted an event.
 type candidate struct {
 	op reference.Op
+	// first, if set, goes before it and logs nothing.
+	first *reference.Op
 	// how names the way in which a swap's arguments were inferred.
 	how string
+}
+
+// before returns the pool that the op is applied to.
+func (c *candidate) before(p *reference.Pool) *reference.Pool {
+	if c.first == nil {
+		return p
+	}
+	next, _ := p.Apply(*c.first) // If it is refused, the log will not match.
+	return &next
 }
 
 const byPriceLimit = "price limit"
@@ -30,7 +41,7 @@ func (in *inference) infer(e *export.Event, p *reference.Pool, wholePast bool) (
 	in.candidates = appendCandidates(in.candidates[:0], e, p)
 	best = in.candidates[0]
 	for _, g := range in.candidates {
-		if in.trial.Run(p, &g.op); in.trial.Result.Err != nil {
+		if in.trial.Run(g.before(p), &g.op); in.trial.Result.Err != nil {
 			continue
 		}
 		switch tried := compare(&in.trial, e, wholePast); {
@@ -46,7 +57,7 @@ func (in *inference) infer(e *export.Event, p *reference.Pool, wholePast bool) (
 // matches reports whether some op gives the log.
 func (in *inference) matches(e *export.Event, p *reference.Pool, wholePast bool) bool {
 	best, m := in.infer(e, p, wholePast)
-	_, result := p.Apply(best.op)
+	_, result := best.before(p).Apply(best.op)
 	return m == nil && result.Err == nil
 }
 
@@ -56,9 +67,19 @@ func appendCandidates(dst []candidate, e *export.Event, p *reference.Pool) []can
 	// Who sent the tokens and who got them is nothing to the pool.
 	op := reference.Op{Kind: e.Kind, Sender: fixtures.Trader, Recipient: fixtures.Trader}
 	amounts := reference.Pair{e.Value("amount0"), e.Value("amount1")}
-	switch e.Kind {
+	switch op.ForV4 = e.V4; e.Kind {
 	case reference.Swap:
-		return appendSwaps(dst, op, amounts, e.Value("sqrtPriceX96"), p.State().SqrtPriceX96)
+		if e.V4 {
+			return appendSwapsV4(dst, op, e, p)
+		}
+		return appendSwaps(dst, op, e, p)
+	case reference.ModifyLiquidity:
+		key := positionOf(e)
+		op.Sender, op.Range, op.Salt, op.LiquidityDelta = key.Owner, key.Range, key.Salt, reference.Int(e.Value("liquidityDelta"))
+	case reference.Donate:
+		op.Amount = amounts
+	case reference.SetProtocolFee:
+		op.Sender, op.FeeProtocol = fixtures.Admin, protocolFeeOf(e)
 	case reference.Initialize:
 		op.SqrtPriceX96 = e.Value("sqrtPriceX96")
 	case reference.Mint:
@@ -82,21 +103,28 @@ func appendCandidates(dst []candidate, e *export.Event, p *reference.Pool) []can
 	return append(dst, candidate{op: op})
 }
 
-func appendSwaps(dst []candidate, op reference.Op, amounts reference.Pair, price, from uint256.Int) []candidate {
-	signs := [2]int{amounts[0].Sign(), amounts[1].Sign()}
-	if op.ZeroForOne = signs[0] > 0 || signs[1] < 0; signs == [2]int{} {
-		op.ZeroForOne = price.Lt(&from)
+// falls reports whether a Swap sold token0. If it traded nothing, the price tells.
+func falls(e *export.Event, from *uint256.Int) bool {
+	paid := e.Paid()
+	if paid == [2]reference.Int{} {
+		return from.Gt(new(e.Value("sqrtPriceX96")))
 	}
+	return paid[0].Sign() > 0 || paid[1].Sign() < 0
+}
+
+func appendSwaps(dst []candidate, op reference.Op, e *export.Event, p *reference.Pool) []candidate {
+	paid, price := e.Paid(), e.Value("sqrtPriceX96")
+	op.ZeroForOne = falls(e, new(p.State().SqrtPriceX96))
 	in, out := op.Tokens()
 	op.SqrtPriceX96 = reference.WidestLimit(op.ZeroForOne)
-	if op.AmountSpecified = reference.Int(amounts[in]); signs[in] > 0 {
-		dst = append(dst, candidate{op, "exact input"})
+	if op.AmountSpecified = paid[in]; paid[in].Sign() > 0 {
+		dst = append(dst, candidate{op: op, how: "exact input"})
 	}
-	if op.AmountSpecified = reference.Int(amounts[out]); signs[out] < 0 {
-		dst = append(dst, candidate{op, "exact output"})
+	if op.AmountSpecified = paid[out]; paid[out].Sign() < 0 {
+		dst = append(dst, candidate{op: op, how: "exact output"})
 	}
 	op.AmountSpecified, op.SqrtPriceX96 = aim.Huge, price
-	dst = append(dst, candidate{op, byPriceLimit})
+	dst = append(dst, candidate{op: op, how: byPriceLimit})
 
 	// These two cannot give the log. They show when only its price is off, by
 	// a unit that takes it across a tick.
@@ -122,13 +150,20 @@ func setLoan(op *reference.Op, loan, paid reference.Pair, p *reference.Pool) {
 	}
 }
 
-// positionOf returns the position of a Mint, a Burn or a Collect. Without
-// owners, all positions over one range are one.
+// positionOf returns the position of an event that has one. Without owners and
+// salts, all positions over one range are one.
 func positionOf(e *export.Event) reference.PositionKey {
-	key := reference.PositionKey{Owner: fixtures.Trader}
-	if owner, given := e.Get("owner"); given {
+	key := reference.PositionKey{Owner: fixtures.Trader, Salt: e.Value("salt")}
+	if owner, given := e.Get(ownerField(e)); given {
 		key.Owner = owner.Bytes20()
 	}
 	key.TickLower, key.TickUpper = int32(e.Value("tickLower")[0]), int32(e.Value("tickUpper")[0])
 	return key
+}
+
+func ownerField(e *export.Event) string {
+	if e.V4 {
+		return "sender"
+	}
+	return "owner"
 }

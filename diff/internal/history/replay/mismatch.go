@@ -22,7 +22,7 @@ type difference struct {
 func (d difference) gap() *big.Int { return new(big.Int).Sub(d.logged, d.replay) }
 
 // unrounded matches the fields that only count or flag: they differ by little when an event is missing.
-var unrounded = regexp.MustCompile(`observationIndex|observationCardinality|feeProtocol|initialized|blockTimestamp|^tickBitmap`)
+var unrounded = regexp.MustCompile(`observationIndex|observationCardinality|feeProtocol|^fee$|(protocol|lp)Fee$|initialized|blockTimestamp|^tickBitmap`)
 
 // slight reports whether the difference is of the size of a rounding. A missing
 // event leaves a larger one, unless it was itself dust. Rounding moves amounts
@@ -52,10 +52,11 @@ func (m mismatch) rows() (rows []lockstep.Row) {
 	return rows
 }
 
-func (m mismatch) String() string {
+// text takes where the other side is, as in "on the chain".
+func (m mismatch) text(where string) string {
 	var parts []string
 	for _, d := range m[:min(len(m), 3)] {
-		parts = append(parts, fmt.Sprintf("%s is %v on the chain, and %v in the replay", d.name, d.logged, d.replay))
+		parts = append(parts, fmt.Sprintf("%s is %v %s, and %v in the replay", d.name, d.logged, where, d.replay))
 	}
 	return strings.Join(parts, "; ")
 }
@@ -67,14 +68,15 @@ func (m mismatch) has(name string) bool {
 // compare holds a transition that succeeded against a log. Without the pool's
 // whole past, the fields that depend on it are left out.
 func compare(t *machine.Transition, e *export.Event, wholePast bool) (m mismatch) {
-	event, values := t.Event()
-	if event == nil { // The ring is that large already.
+	events := machine.FamilyOf(t.After.Config().Profile).AppendEvents(nil, t)
+	if len(events) == 0 { // The ring is that large already.
 		return mismatch{{"observationCardinalityNextNew", big.NewInt(int64(t.After.State().ObservationCardinalityNext)), big.NewInt(int64(t.Op.Cardinality))}}
 	}
-	for i := range event.Fields {
-		f := &event.Fields[i]
+	fields, values := events[0].Type.Fields, &events[0].Values
+	for i := range fields {
+		f := &fields[i]
 		switch {
-		case e.Given&(1<<i) == 0, values[i] == e.Values[i], f.Type == "address":
+		case e.Given&(1<<i) == 0, values[i] == e.Values[i], f.Type == "address", f.Name == "id": // The harness has currencies of its own.
 		case e.Kind == reference.Flash && strings.HasPrefix(f.Name, "amount"):
 		case !wholePast && needsPast(f.Name):
 		default:
@@ -89,17 +91,27 @@ func needsPast(field string) bool {
 	return strings.HasSuffix(field, "Old") || strings.HasPrefix(field, "protocolFees")
 }
 
-// suspect names what is most likely missing.
-func (m mismatch) suspect(e *export.Event) string {
+// cause says what is most likely wrong.
+func (m mismatch) cause(e *export.Event) string {
+	_, has0 := e.Get("amount0")
+	_, has1 := e.Get("amount1")
+	suspect := "an event"
 	switch {
 	case e.Kind == reference.Collect || e.Kind == reference.CollectProtocol:
-		return "a Burn, a Flash or a SetFeeProtocol"
+		suspect = "a Burn, a Flash or a SetFeeProtocol"
+	case m.has("fee"):
+		suspect = "the right fee, or a ProtocolFeeUpdated,"
+	case m.has("liquidity") && e.V4:
+		suspect = "a ModifyLiquidity or a Swap"
 	case m.has("liquidity"):
-		return "a Mint, a Burn or a Swap"
+		suspect = "a Mint, a Burn or a Swap"
 	case e.Kind == reference.Swap && len(m) == 1 && !m.has("sqrtPriceX96"):
-		return "the right fee, or an event,"
+		suspect = "the right fee, or an event,"
+	case (e.Kind == reference.Mint || e.Kind == reference.Burn) && len(m) == 1 && has0 && has1 && !e.Raw:
+		// Another price would have changed both.
+		return fmt.Sprintf("only %s of this row differs, so its column may hold something else: name the right one with --column %[1]s=NAME", m[0].name)
 	case e.Kind == reference.Swap, e.Kind == reference.Mint, e.Kind == reference.Burn:
-		return "a Swap"
+		suspect = "a Swap"
 	}
-	return "an event"
+	return suspect + " is probably missing"
 }

@@ -27,6 +27,8 @@ type Replay struct {
 	account
 	// doubted is set once a log or a state has not matched the replay.
 	doubted bool
+	// lostDigits tells of a column of the export that is to blame before any row is.
+	lostDigits string
 }
 
 // New starts a run.
@@ -52,6 +54,9 @@ const maxProblems = 20
 
 // problem records why a pool has no verdict.
 func (r *Replay) problem(text string) {
+	if r.lostDigits != "" {
+		text = r.lostDigits + ". That may be why " + text
+	}
 	if r.report.Incomplete++; len(r.report.Problems) < maxProblems {
 		r.report.Problems = append(r.report.Problems, text)
 	}
@@ -68,7 +73,10 @@ func (r *Replay) Finish(ctx context.Context) {
 		rep.CutShort = rep.Problems[0]
 	case rep.Incomplete > 1:
 		rep.CutShort = fmt.Sprintf("%d pools have no verdict; the first: %s", rep.Incomplete, rep.Problems[0])
-	case rep.Events == 0 && !r.Outcome.Failed():
+	case rep.Events > 0 || r.Outcome.Failed():
+	case rep.Swaps > 0:
+		rep.CutShort = "none of the swaps could be checked alone"
+	default:
 		rep.CutShort = "there is no event to replay"
 	}
 }
@@ -83,6 +91,10 @@ type player struct {
 	file  *fixtures.Pool
 	// wholePast is set if the start has all positions' fees and the protocol's state.
 	wholePast bool
+	// ownCode is set if the bytecode is the code that wrote the logs.
+	ownCode bool
+	// mayHaveHook and feeIsLogged are for a v4 pool whose file does not have its own key.
+	mayHaveHook, feeIsLogged bool
 	// guesses is nil for a node, which leaves nothing to guess.
 	guesses *guesses
 	// previous is the block of the last event that matched.
@@ -93,18 +105,29 @@ type player struct {
 }
 
 func (r *Replay) open(ctx context.Context, file *fixtures.Pool, wholePast bool) (*player, error) {
-	stand, failure, err := r.rig.Open(ctx, file, r.simulated)
-	if failure != nil {
-		r.Outcome.Record(failure.Divergence, func() *lockstep.Failure { return failure }, r.simulated)
-		return nil, errStopped
-	}
-	if err != nil {
+	p := &player{Replay: r, wholePast: wholePast, previous: file.Origin.Block}
+	if err := p.enter(ctx, file); err != nil {
 		return nil, err
 	}
-	r.Outcome.RecordStart(stand, r.simulated)
-	p := &player{Replay: r, stand: stand, file: file, wholePast: wholePast, previous: file.Origin.Block}
-	stand.Tally = &p.tally
 	return p, nil
+}
+
+// enter goes on from a file's start, in place of any pool that there was.
+func (p *player) enter(ctx context.Context, file *fixtures.Pool) error {
+	stand, failure, err := p.rig.Open(ctx, file, p.simulated)
+	if failure != nil {
+		p.Outcome.Record(failure.Divergence, func() *lockstep.Failure { return failure }, p.simulated)
+		return errStopped
+	}
+	if err != nil {
+		return err
+	}
+	if p.Outcome.RecordStart(stand, p.simulated); p.stand != nil {
+		p.stand.Engine.Close()
+	}
+	// A log tells where the price went, so whoever plays it knows before the pool does whether that is in a window.
+	p.stand, p.file, stand.Tally, stand.Window = stand, file, &p.tally, nil
+	return nil
 }
 
 // close ends the pool's replay with the error that its events gave.
@@ -121,7 +144,7 @@ func (p *player) close(err error) error {
 	p.report.Sequences++
 	p.report.Count(&p.tally, int(p.report.Sequences))
 	p.report.Pools = nil
-	if p.report.Sequences == 1 { // Of many pools, the report shows none.
+	if p.report.Sequences == 1 && p.report.Swaps == 0 { // Of many pools, or of swaps alone, the report shows none.
 		p.report.Pools = []report.Pool{report.Describe(p.file, p.stand.Pool())}
 		p.report.Pools[0].Explored = p.tally.Explored
 	}
@@ -139,15 +162,20 @@ func (p *player) play(e *export.Event) error {
 		return nil
 	}
 	// A clock that seems to run backwards is an export's time zone, not a leap of 68 years.
-	if wait := e.Time - p.stand.Pool().State().Time; e.Time != 0 && wait != 0 && wait < 1<<31 {
+	if wait := e.Time - p.stand.Pool().State().Time; e.Time != 0 && wait != 0 && wait < 1<<31 && !e.V4 {
 		if err := p.step(&reference.Op{Kind: reference.Advance, Seconds: wait}, e); err != nil {
 			return err
 		}
 	}
 
 	best, m := p.infer(e, p.stand.Pool(), p.wholePast)
-	if err := p.step(&best.op, e); err != nil {
-		return err
+	for _, op := range [...]*reference.Op{best.first, p.sent(&best.op, e)} {
+		if op == nil {
+			continue
+		}
+		if err := p.step(op, e); err != nil {
+			return err
+		}
 	}
 	t := p.stand.Last()
 	if t.Result.Err != nil || m != nil {
@@ -160,8 +188,19 @@ func (p *player) play(e *export.Event) error {
 	if p.previous = e.Block; e.Kind == reference.Swap {
 		p.report.Inferred[best.how]++
 	}
-	p.guesses.matched(t, e, best)
+	if p.guesses.matched(t, e, best); e.V4 {
+		p.noteUnlogged(e)
+	}
 	return nil
+}
+
+// sent returns an op from its logged sender, if the survey found no caller that the pool takes it from.
+func (p *player) sent(op *reference.Op, e *export.Event) *reference.Op {
+	survey := p.stand.Engine.Survey()
+	if _, served := survey.Callbacks[op.Kind]; !served && survey.Foreign && op.Kind.CallsBack() && e.Raw {
+		op.Sender = new(e.Value("sender")).Bytes20()
+	}
+	return op
 }
 
 func (p *player) step(op *reference.Op, e *export.Event) error {
@@ -172,6 +211,12 @@ func (p *player) step(op *reference.Op, e *export.Event) error {
 	}
 	if d == nil {
 		return err
+	}
+	if p.ownCode && d.Source == lockstep.Bytecode && d.Blocks() && !p.stand.Accepted() && p.stand.Last().Result.Err == nil {
+		// The chain has shown that this very code takes the op, so the refusal is of something about the call that no log has.
+		p.problem(fmt.Sprintf("%s, which is %s, is refused when it is made here (%v): the pool may look at who sent the transaction, or at its data",
+			p.describe(e), fixtures.Describe(op), d))
+		return errStopped
 	}
 	if p.record(d, &p.stand.Last().Before, &fixtures.Step{Op: *op}, e); d.Blocks() {
 		return errStopped
@@ -208,7 +253,7 @@ func (p *player) describe(e *export.Event) string { return p.place(e).String() }
 
 func placeOf(e *export.Event, where func(*export.Event) string) *lockstep.Place {
 	place := &lockstep.Place{Event: e.Name(), Block: e.Block}
-	if e.Pool != (reference.Address{}) {
+	if e.Pool != (export.Pool{}) {
 		place.Pool = e.Pool.String()
 	}
 	if e.Transaction != [32]byte{} {

@@ -3,15 +3,17 @@ package replay
 import (
 	"fmt"
 	"math/big"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/history/export"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // rounded says which field of a mismatched event has lost its last digits, or returns "".
 func (g *guesses) rounded(e *export.Event, m mismatch) string {
-	if g == nil {
+	if g == nil || e.Raw {
 		return ""
 	}
 	looks := func(field string) string { return "its " + field + " looks rounded by a spreadsheet or a float" }
@@ -21,16 +23,31 @@ func (g *guesses) rounded(e *export.Event, m mismatch) string {
 		switch {
 		case (column || gap > 4) && isNearestDouble(d.logged, d.replay):
 			return fmt.Sprintf("its %s is the nearest double to %v", d.name, d.replay)
+		case g.files.MayBeCut(e, d.name, d.gap()):
+			return fmt.Sprintf("its %s has lost its last decimals", d.name)
 		case gap <= d.logged.BitLen()-30 && (column || gap > 1 && endsInZeros(d.logged)):
 			return looks(d.name)
 		}
 	}
-	for _, input := range []string{"sqrtPriceX96", "amount"} {
-		if value := e.Value(input); lostDigits(value.ToBig()) || g.files.MayBeRounded(e, input) {
+	// A trader's own limit is often a double, so one that the replay comes nowhere near is no sign.
+	far := func(d difference) bool { return d.name == "sqrtPriceX96" && d.gap().BitLen() > d.logged.BitLen()-30 }
+	if slices.ContainsFunc(m, far) {
+		return ""
+	}
+	for _, input := range []string{"sqrtPriceX96", sizeField(e)} {
+		if value := reference.Int(e.Value(input)); lostDigits(value.Big()) || g.files.MayBeRounded(e, input) {
 			return looks(input)
 		}
 	}
 	return ""
+}
+
+// sizeField names the liquidity that an event adds or removes.
+func sizeField(e *export.Event) string {
+	if e.V4 {
+		return "liquidityDelta"
+	}
+	return "amount"
 }
 
 // isNearestDouble reports whether n is exact as a double has it, or as one is printed.

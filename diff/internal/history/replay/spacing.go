@@ -7,6 +7,7 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/history/export"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
+	"github.com/diffharness/diffharness/reference/q96"
 )
 
 // spacing is what is known about a tick spacing that is a guess. A swap rounds
@@ -40,7 +41,12 @@ func (g *guesses) spacingDoubt(t *machine.Transition, e *export.Event, slight, w
 	switch {
 	case !g.usualSpacing:
 		return ""
-	case e.Kind == reference.Mint && (key.TickLower%usual != 0 || key.TickUpper%usual != 0):
+	case g.files.SwapsOnly: // With a narrower one, any tick may have been crossed.
+		if after := e.Value("sqrtPriceX96"); q96.TickAt(&after) == t.Before.State().Tick {
+			return ""
+		}
+		return doubt
+	case (e.Kind == reference.Mint || e.Kind == reference.ModifyLiquidity) && (key.TickLower%usual != 0 || key.TickUpper%usual != 0):
 		return doubt
 	case e.Kind == reference.Swap && slight:
 		swaps = append(slices.Clip(swaps), pastSwap{t.Before, *e})

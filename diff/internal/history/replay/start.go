@@ -9,49 +9,51 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/history/export"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/number"
+	"github.com/diffharness/diffharness/internal/window"
 	"github.com/diffharness/diffharness/reference"
 	"github.com/diffharness/diffharness/reference/q96"
 )
 
-// window is the liquidity of each position, for an export that has all mints
+// holdings is the liquidity of each position, for an export that has all mints
 // and burns but only the later swaps.
-type window map[reference.PositionKey]reference.Int
+type holdings map[reference.PositionKey]reference.Int
 
-// add applies a Mint or a Burn, and returns the position's liquidity.
-func (w window) add(e *export.Event) reference.Int {
-	key, change := positionOf(e), reference.Int(e.Value("amount"))
-	if e.Kind == reference.Burn {
-		change = change.Neg()
-	}
+// add applies a change of liquidity, and returns what its position then has.
+func (w holdings) add(e *export.Event) reference.Int {
+	key := positionOf(e)
+	change, _ := e.Change()
 	w[key] = w[key].Add(change)
 	return w[key]
 }
 
 func (h *history) build(e *export.Event) error {
-	if e.Kind != reference.Mint && e.Kind != reference.Burn {
+	if e.Kind == reference.SetProtocolFee {
+		h.protocolFee = protocolFeeOf(e)
+	}
+	if _, changes := e.Change(); !changes {
 		h.skip(e, export.Omission{What: "before the first swap from --from", Why: "the pool has no price until then"})
 		return nil
 	}
 	h.skip(e, export.Omission{What: "that only build the ticks", Why: "they are before the first swap from --from"})
 	h.guesses.untried(e)
-	switch held := h.window.add(e); held.Sign() {
+	switch held := h.held.add(e); held.Sign() {
 	case -1:
 		return h.fail(e, "it burns %v more than the export mints: with --from, the export needs all of the pool's mints and burns", held.Neg())
 	case 0:
-		delete(h.window, positionOf(e))
+		delete(h.held, positionOf(e))
 	}
 	return nil
 }
 
-// fromWindow returns the window's positions at the price after a swap.
-func (h *history) fromWindow(swap *export.Event) (*fixtures.Pool, error) {
+// fromHoldings returns the positions that are held, at the price after a swap.
+func (h *history) fromHoldings(swap *export.Event) (*fixtures.Pool, error) {
 	file, err := h.blank(swap)
 	if err != nil {
 		return nil, err
 	}
-	file.SqrtPriceX96 = swap.Value("sqrtPriceX96")
-	for _, key := range sortedKeys(h.window) {
-		file.Positions = append(file.Positions, fixtures.Position{PositionKey: key, Liquidity: uint256.Int(h.window[key])})
+	file.SqrtPriceX96, file.ProtocolFee = swap.Value("sqrtPriceX96"), h.protocolFee
+	for _, key := range sortedKeys(h.held) {
+		file.Positions = append(file.Positions, fixtures.Position{PositionKey: key, Liquidity: uint256.Int(h.held[key])})
 	}
 	state, err := file.State(file.Profile)
 	if err != nil {
@@ -60,7 +62,7 @@ func (h *history) fromWindow(swap *export.Event) (*fixtures.Pool, error) {
 
 	s := state.Snapshot()
 	tick, hasTick := swap.Get("tick")
-	paid := reference.Int(swap.Value("amount0"))
+	paid := swap.Paid()[0]
 	if boundary, initialized := state.Tick(s.State.Tick); hasTick && int32(tick[0]) != s.State.Tick ||
 		!hasTick && initialized && paid.Sign() > 0 && q96.SqrtPriceAt(s.State.Tick) == s.State.SqrtPriceX96 {
 		// The swap ended on a boundary that it crossed downwards.
@@ -94,17 +96,14 @@ func (h *history) adopt(first *export.Event) (*fixtures.Pool, bool, error) {
 		return nil, false, err
 	}
 	h.guesses.startAt(state.State().SqrtPriceX96)
-	h.guesses.usualSpacing = h.files.UsualSpacing
-	anonymous := func(key reference.PositionKey) bool {
-		return key.Owner == fixtures.Trader || key.Owner == fixtures.Provider
-	}
+	h.guesses.usualSpacing, h.guesses.unknownHook = h.files.UsualSpacing, h.files.hookIsUnknown(first)
 	all, err := fixtures.PositionsBehind(&state)
-	if err == nil && !slices.ContainsFunc(all, func(p fixtures.Position) bool { return anonymous(p.PositionKey) }) {
+	if err == nil && file.Window == nil && !slices.ContainsFunc(all, func(p fixtures.Position) bool { return isAnonymous(p.PositionKey) }) {
 		return &file, file.History != nil || len(all) == 0, nil
 	}
 
 	s := state.Snapshot()
-	s.Positions = slices.DeleteFunc(s.Positions, func(p reference.Position) bool { return anonymous(p.PositionKey) })
+	s.Positions = slices.DeleteFunc(s.Positions, func(p reference.Position) bool { return isAnonymous(p.PositionKey) })
 	needs, err := h.needs(first)
 	if err != nil {
 		return nil, false, err
@@ -115,7 +114,13 @@ func (h *history) adopt(first *export.Event) (*fixtures.Pool, bool, error) {
 	for _, key := range sortedKeys(needs) {
 		s.Positions = append(s.Positions, reference.Position{PositionKey: key, Liquidity: needs[key], FeeGrowthInsideLastX128: state.FeeGrowthInside(key.Range)})
 	}
-	if state, err = reference.Restore(s); err != nil {
+	if file.Window != nil {
+		err = window.Close(&s, *file.Window)
+	}
+	if err == nil {
+		state, err = reference.Restore(s)
+	}
+	if err != nil {
 		return nil, false, h.fail(first, "%s cannot hold what the export goes on to burn (%v): it is of another block, or its ticks lack liquidityGross", file.Source, err)
 	}
 	if len(needs) > 0 {
@@ -126,19 +131,31 @@ func (h *history) adopt(first *export.Event) (*fixtures.Pool, bool, error) {
 	return adopted, false, nil
 }
 
+// isAnonymous reports whether a position only stands for liquidity whose owner is not known.
+func isAnonymous(key reference.PositionKey) bool {
+	return key.Owner == fixtures.Trader || key.Owner == fixtures.Provider
+}
+
 // needs returns the least liquidity that each position must start with for
 // the burns from first on to succeed.
 func (h *history) needs(first *export.Event) (map[reference.PositionKey]uint256.Int, error) {
-	held, needs := window{}, map[reference.PositionKey]uint256.Int{}
+	held, needs := holdings{}, map[reference.PositionKey]uint256.Int{}
 	for e, err := range h.files.Events() {
 		if err != nil {
 			return nil, err
 		}
-		if e.Pool != first.Pool || e.Block < first.Block || h.files.To != 0 && e.Block > h.files.To || e.Kind != reference.Mint && e.Kind != reference.Burn {
+		if e.Pool != first.Pool || e.Block < first.Block {
+			continue
+		}
+		if h.files.To != 0 && e.Block > h.files.To || leaves(h.window, e) {
+			break
+		}
+		change, changes := e.Change()
+		if !changes {
 			continue
 		}
 		lack := held.add(e).Neg()
-		if amount := e.Value("amount"); amount.IsZero() { // Only a position with liquidity can be poked.
+		if change.Sign() == 0 { // Only a position with liquidity can be poked.
 			lack = lack.Add(reference.NewInt(1))
 		}
 		if most := needs[positionOf(e)]; lack.Sub(reference.Int(most)).Sign() > 0 {

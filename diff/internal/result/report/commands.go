@@ -9,6 +9,10 @@ type Replay struct {
 	ByType map[string]uint64 `json:"eventsByType"`
 	// Inferred counts the swaps by how their arguments were found.
 	Inferred map[string]uint64 `json:"swapsInferred"`
+	// Swaps counts those that were to be checked alone, whether or not they could be.
+	Swaps uint64 `json:"swapsAlone,omitempty"`
+	// Understood says how each file of an export was read.
+	Understood []string `json:"understood,omitempty"`
 	// Replayed and Incomplete count pools.
 	Replayed   int `json:"poolsReplayed"`
 	Incomplete int `json:"poolsIncomplete"`

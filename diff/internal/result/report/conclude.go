@@ -16,6 +16,9 @@ func (r *Report) Conclude(passed string) {
 	if r.Contracts != nil {
 		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the bytecode", Need: 1, Done: r.Transitions, Reason: "no op was run, so nothing was compared"})
 	}
+	if r.Outside > 0 {
+		r.Owed.Allow(verdict.Phase, "the ops that leave the window", "the pool is known only near its price, which left "+number.Plural(r.Outside, "op")+" unjudged")
+	}
 	if r.Fork != nil {
 		r.Fork.settle(&r.Owed, r.Shard != nil)
 	}
@@ -51,6 +54,9 @@ func (r *Report) Agreement() string {
 	}
 	if r.Mutation != nil {
 		return r.score()
+	}
+	if r.Replay != nil && r.Swaps > 0 {
+		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s; the rest cannot be checked alone", number.Count(r.Events), number.Plural(r.Swaps, "swap"))
 	}
 	if r.Replay != nil {
 		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))

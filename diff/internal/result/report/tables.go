@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/diffharness/diffharness/diff/internal/check/bounds"
+	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/internal/number"
 )
 
@@ -127,6 +128,11 @@ func (r *Report) replayed() (t Table) {
 	}
 	if r.Requests > 0 {
 		t.Add("node", number.Plural(r.Requests, "round trip"))
+	}
+	for _, line := range r.Understood {
+		if r.Verdict == verdict.Inconclusive {
+			t.Add("understood", line)
+		}
 	}
 	for _, problem := range r.Problems {
 		if problem != r.Summary {

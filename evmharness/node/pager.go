@@ -10,24 +10,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
-
-	"github.com/diffharness/diffharness/reference"
 )
-
-// Log is a log as eth_getLogs returns it. Here it always has its block's time.
-type Log struct {
-	Address     common.Address `json:"address"`
-	Topics      []common.Hash  `json:"topics"`
-	Data        hexutil.Bytes  `json:"data"`
-	Block       hexutil.Uint64 `json:"blockNumber"`
-	BlockHash   common.Hash    `json:"blockHash"`
-	Time        hexutil.Uint64 `json:"blockTimestamp"`
-	Transaction common.Hash    `json:"transactionHash"`
-	Index       hexutil.Uint64 `json:"logIndex"`
-	Removed     bool           `json:"removed,omitempty"`
-}
 
 const (
 	firstSpan = 2000
@@ -40,7 +24,7 @@ const (
 // pager finds the ranges of blocks whose logs the node will give.
 type pager struct {
 	*Client
-	address       reference.Address
+	filter        filter
 	span, ceiling uint64
 }
 
@@ -74,16 +58,16 @@ func (p *pager) segment(ctx context.Context, from, to uint64, end Block) (logs [
 
 // stamp gives logs the time of their block, where that is among blocks.
 func stamp(logs []Log, blocks []Block) error {
-	byNumber := map[hexutil.Uint64]Block{}
+	byNumber := map[Quantity]Block{}
 	for _, b := range blocks {
-		byNumber[b.Number] = b
+		byNumber[Quantity(b.Number)] = b
 	}
 	for i := range logs {
 		if b, known := byNumber[logs[i].Block]; known {
 			if err := b.is(logs[i].BlockHash); err != nil {
 				return err
 			}
-			logs[i].Time = b.Time
+			logs[i].Time = Quantity(b.Time)
 		}
 	}
 	return nil
@@ -96,7 +80,7 @@ func (p *pager) page(ctx context.Context, from, to uint64) ([]Log, uint64, error
 	for {
 		span := min(p.span, to-from+1)
 		through := from + span - 1
-		request := newCall("eth_getLogs", `{"address":"%v","fromBlock":"%#x","toBlock":"%#x"}`, p.address, from, through)
+		request := p.filter.call(from, through)
 		if err := p.do(ctx, request); err != nil {
 			return nil, 0, err
 		}
@@ -110,9 +94,7 @@ func (p *pager) page(ctx context.Context, from, to uint64) ([]Log, uint64, error
 		if len(logs) < segmentLogs/2 {
 			p.span = min(2*p.span, p.ceiling)
 		}
-		return slices.DeleteFunc(logs, func(log Log) bool {
-			return log.Removed || reference.Address(log.Address) != p.address || uint64(log.Block) < from || uint64(log.Block) > through
-		}), through, err
+		return p.filter.keep(logs, from, through), through, err
 	}
 }
 
@@ -128,15 +110,18 @@ func narrower(text string, from, refused uint64) uint64 {
 
 // tidy sorts logs and drops repeats.
 func tidy(logs []Log) ([]Log, error) {
-	slices.SortStableFunc(logs, func(a, b Log) int { return cmp.Or(cmp.Compare(a.Block, b.Block), cmp.Compare(a.Index, b.Index)) })
+	order := func(a, b Log) int {
+		return cmp.Or(cmp.Compare(a.Block, b.Block), cmp.Compare(a.TransactionIndex, b.TransactionIndex), cmp.Compare(a.Index, b.Index))
+	}
+	slices.SortStableFunc(logs, order)
 	for i := 1; i < len(logs); i++ {
 		switch a, b := &logs[i-1], &logs[i]; {
 		case a.Block != b.Block:
 		case a.BlockHash != b.BlockHash:
-			return nil, Block{Number: a.Block, Hash: a.BlockHash}.is(b.BlockHash)
-		case a.Index == b.Index && (!bytes.Equal(a.Data, b.Data) || !slices.Equal(a.Topics, b.Topics)):
+			return nil, Block{Number: hexutil.Uint64(a.Block), Hash: a.BlockHash}.is(b.BlockHash)
+		case order(*a, *b) == 0 && (!bytes.Equal(a.Data, b.Data) || !slices.Equal(a.Topics, b.Topics)):
 			return nil, fmt.Errorf("%w: it gave two different logs as log %d of block %d", ErrNode, a.Index, a.Block)
 		}
 	}
-	return slices.CompactFunc(logs, func(a, b Log) bool { return a.Block == b.Block && a.Index == b.Index }), nil
+	return slices.CompactFunc(logs, func(a, b Log) bool { return order(a, b) == 0 }), nil
 }
