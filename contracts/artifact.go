@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
@@ -37,19 +36,8 @@ func Load(path string) (*Pool, error) {
 	if pool.Name = path; pool.Origin == nil {
 		return pool, nil
 	}
-	c := pool.Origin.Contract
-	if b.Named == nil {
-		pool.Name = c.Name + " in " + path
-	}
-	if b.Note != "" {
-		pool.Origin.Notes = append(pool.Origin.Notes, b.Note)
-	}
-	if changed := c.Stale(); len(changed) > 0 {
-		stale := fmt.Sprintf("%s has changed since %s was built", changed[0], c.Name)
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			return nil, fmt.Errorf("%s: %s: build it again, or name the artifact itself", path, stale)
-		}
-		pool.Origin.Notes = append(pool.Origin.Notes, stale+", so what was checked is not the present source.")
+	if pool.Origin, pool.Name, err = origin.Of(path, b, pool.Origin.Contract); err != nil {
+		return nil, err
 	}
 	return pool, nil
 }
@@ -106,7 +94,7 @@ func findPool(b *build.Build) (*build.Contract, error) {
 	case len(pools) == 0 && refusal != nil:
 		return nil, refusal
 	case len(pools) == 0:
-		return nil, fmt.Errorf("none of its %d contracts is a v3 pool", len(b.Contracts))
+		return nil, fmt.Errorf("none of its %d contracts is a v3 pool or a v4 manager; for a hook, give --hook", len(b.Contracts))
 	}
 	names := make([]string, len(pools))
 	for i, c := range pools {

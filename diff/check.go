@@ -51,7 +51,7 @@ func check(ctx context.Context, pool *fixtures.Pool, code *contracts.Pool, searc
 		}
 		plan.Enumerate([]*suite.Subject{subject}, tree, checkSamples)
 		generation := search.generation(b, subject)
-		if plan.Generate(generation); b.simulator == nil && r.Target.Survey().Foreign {
+		if plan.Generate(generation); b.simulator == nil && r.Target.Survey().Theirs() {
 			newTiers(r.Target).probe(plan, generation)
 		}
 		return nil
@@ -102,7 +102,9 @@ func Run(ctx context.Context, pools []*fixtures.Pool, o Options) (*Report, error
 func (o *Options) runPlan(r *suite.Runner, pools []*fixtures.Pool) (plan *suite.Plan, err error) {
 	plan = suite.NewPlan("run", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
 	var subject *suite.Subject
-	if len(pools) == 1 {
+	if r.Target.Survey().Hook != nil {
+		pools = withHook(pools, r.Target.Survey().Hook)
+	} else if len(pools) == 1 {
 		if subject, err = plan.Add(pools[0]); err != nil {
 			return nil, err
 		}

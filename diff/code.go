@@ -26,6 +26,9 @@ func (o *Options) family(fallback reference.Profile) (reference.Profile, bool) {
 
 // code returns the pool that Factory or Contracts names, or else a family's canonical one.
 func (o *Options) code(ctx context.Context, fallback reference.Profile) (*contracts.Pool, error) {
+	if o.Hook.Code != "" {
+		return o.hooked(ctx)
+	}
 	if o.Factory != "" || o.State != "" || o.RPC != "" {
 		return o.factory(ctx)
 	}

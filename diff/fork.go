@@ -72,6 +72,15 @@ const probeShare = 24
 func (t *tiers) probe(plan *suite.Plan, random suite.Generation) {
 	s := t.target.Survey()
 	if s.Profile == reference.UniswapV4 {
+		if !s.Theirs() {
+			return
+		}
+		plan.Omit("allowances of claims, the change of its owner, its delegatecall guard, and hooks and tokens that fail", "the reference has none of these")
+		if plan.Engine == suite.Simulated {
+			plan.LeaveOut("added functions and constants", "--engine simulated")
+		} else {
+			plan.Probe(s, generate.Study(s), generate.Bench(s.Profile, 60), nil)
+		}
 		return
 	}
 	var fork generate.Fork
@@ -87,7 +96,7 @@ func (t *tiers) probe(plan *suite.Plan, random suite.Generation) {
 	case plan.Engine == suite.Simulated:
 		plan.LeaveOut("added functions and constants", "--engine simulated")
 	default:
-		plan.Probe(s, fork, t.fit(generate.Bench(60)), t.fit(generate.Bench(1)))
+		plan.Probe(s, fork, t.fit(generate.Bench(s.Profile, 60)), t.fit(generate.Bench(s.Profile, 1)))
 	}
 }
 

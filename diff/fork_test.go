@@ -1,61 +1,37 @@
 package diff
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
-	"os"
-	"os/exec"
 	"slices"
-	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/internal/testenv"
 	"github.com/diffharness/diffharness/internal/testpool"
 	"github.com/diffharness/diffharness/reference"
 )
 
-var compiled struct {
-	sync.Once
-	output []byte
+func compiledForks(t *testing.T) []byte {
+	t.Helper()
+	return solc(t, "Forks.sol", map[string]string{"Pinned.sol": fmt.Sprintf(`bytes constant CREATION = hex"%x";`, testpool.Code(t, reference.Uniswap).Creation)})
 }
 
 // forks returns the path of solc's output for testdata/Forks.sol.
 func forks(t *testing.T) string {
 	t.Helper()
-	testenv.Package(t, "solc")
-	compiled.Do(func() {
-		source, err := os.ReadFile("testdata/Forks.sol")
-		require.NoError(t, err)
-		pinned := fmt.Sprintf(`bytes constant CREATION = hex"%x";`, testpool.Code(t, reference.Uniswap).Creation)
-		input, err := json.Marshal(map[string]any{
-			"language": "Solidity",
-			"sources":  map[string]any{"Forks.sol": map[string]string{"content": string(source)}, "Pinned.sol": map[string]string{"content": pinned}},
-			"settings": json.RawMessage(`{"optimizer": {"enabled": true}, "evmVersion": "cancun", "outputSelection": {"*": {"*": [
-				"abi", "evm.bytecode.object", "evm.bytecode.linkReferences", "evm.deployedBytecode.object", "evm.deployedBytecode.linkReferences"]}}}`),
-		})
-		require.NoError(t, err)
-		cmd := exec.CommandContext(t.Context(), testenv.Root(".ci", "solc"), "--standard-json")
-		cmd.Stdin = bytes.NewReader(input)
-		compiled.output, err = cmd.Output()
-		require.NoError(t, err)
-	})
-	require.Contains(t, string(compiled.output), `"contracts"`, "%.3000s", compiled.output)
-	return testpool.Write(t, "forks.json", string(compiled.output))
+	return testpool.Write(t, "forks.json", string(compiledForks(t)))
 }
 
 // artifact returns one contract's part of solc's output.
 func artifact(t *testing.T, name string) []byte {
 	t.Helper()
-	forks(t)
 	var output struct {
 		Contracts map[string]map[string]json.RawMessage
 	}
-	require.NoError(t, json.Unmarshal(compiled.output, &output))
+	require.NoError(t, json.Unmarshal(compiledForks(t), &output))
 	return output.Contracts["Forks.sol"][name]
 }
 

@@ -47,6 +47,9 @@ func (s Suite) plan(r *suite.Runner, o *Options, probe bool) (*suite.Plan, error
 		return nil, err
 	}
 	plan := suite.NewPlan("gate", o.Seed, suite.Engine(o.Engine), r.Target.Pool().Profile)
+	if r.Target.Survey().Hook != nil {
+		return plan, s.planHook(r, plan)
+	}
 	tiers := newTiers(r.Target)
 	var subjects []*suite.Subject
 	for _, pool := range generate.Pools(plan.Profile) {

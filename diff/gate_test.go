@@ -42,8 +42,11 @@ func forge(t *testing.T, out string, env ...string) (passed []bool) {
 	}
 	require.NoError(t, json.Unmarshal(output, &suites), "%s%s", output, &stderr)
 	for name, suite := range suites {
-		require.Contains(t, suite.Results, "test_behavesLikeTheReference()", name)
-		passed = append(passed, suite.Results["test_behavesLikeTheReference()"].Status == "Success")
+		require.Len(t, suite.Results, 1, name)
+		for test, result := range suite.Results {
+			require.Regexp(t, "^test_", test, "%s did not get as far as its test", name)
+			passed = append(passed, result.Status == "Success")
+		}
 	}
 	return passed
 }

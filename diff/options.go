@@ -1,4 +1,4 @@
-// Package diff holds implementations of Uniswap v3 against each other, to the wei.
+// Package diff holds implementations of Uniswap v3 and v4 against each other, to the wei.
 //
 // Each command of the diffharness binary is a function here. They all return
 // a [Report], whose verdict may be a failure; an error means that the input
@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/diffharness/diffharness/contracts"
+	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/diff/internal/run/suite"
@@ -35,8 +36,8 @@ const maxWorkers = 1024
 // Options are what all commands share. The zero value checks Uniswap's own
 // bytecode on all cores.
 type Options struct {
-	// Contracts is the path of a project, or of a pool's artifact or hex file, or else "uniswap"
-	// or "pancakeswap". If empty, it is the canonical pool of the input's family.
+	// Contracts is the path of a project, or of a pool's artifact or hex file, or else "uniswap",
+	// "pancakeswap" or "uniswap-v4". If empty, it is the canonical pool of the input's family.
 	Contracts string
 	// Factory is the address of a fork's factory, which then makes the pools. It
 	// is in State, the path of a dump of a chain, or else on the node at RPC, as of
@@ -47,6 +48,8 @@ type Options struct {
 	// IgnoreRevertReasons and AllowExtraStorage each stand for one.
 	Allow                                  []string
 	IgnoreRevertReasons, AllowExtraStorage bool
+	// Hook is a v4 hook to check, on Uniswap's manager.
+	Hook Hook
 	// Engine is "direct" or "simulated"; if empty, both are used.
 	Engine string
 
@@ -95,7 +98,7 @@ func (o *Options) validate() error {
 			return err
 		}
 	}
-	return nil
+	return o.validateHook()
 }
 
 func (o *Options) leniency() lockstep.Leniency {
@@ -128,6 +131,9 @@ func (o *Options) runner(ctx context.Context, code *contracts.Pool, family refer
 	r = &suite.Runner{
 		Lenient: o.leniency(),
 		Workers: o.workers(), Progress: o.Progress,
+	}
+	if r.Limit, err = hook.ParseLimit(o.Hook.MaxTake); err != nil {
+		return nil, fmt.Errorf("--max-take: %w", err)
 	}
 	if r.Target, err = evmharness.NewTarget(code); err != nil {
 		return nil, err

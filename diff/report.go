@@ -96,7 +96,7 @@ func command(ctx context.Context, name string, run func() (*report.Report, error
 		if ctx.Err() != nil {
 			r.CutShort = "interrupted before anything was compared"
 		}
-		for _, outside := range []error{contracts.ErrUnavailable, lockstep.ErrGuest, evmharness.ErrBackend, node.ErrNode} {
+		for _, outside := range []error{contracts.ErrUnavailable, lockstep.ErrGuest, lockstep.ErrReach, evmharness.ErrBackend, node.ErrNode} {
 			if r.CutShort == "" && errors.Is(err, outside) {
 				r.CutShort = err.Error()
 			}

@@ -34,9 +34,9 @@ func (r *rerun) options(source lockstep.Source, saved finding.Saved) *Options {
 	from := r.found
 	o := &Options{
 		Contracts: cmp.Or(saved.Code, from.Contracts), State: saved.State, Factory: from.Factory, Workers: 1,
-		IgnoreRevertReasons: from.IgnoreRevertReasons, AllowExtraStorage: from.AllowExtraStorage, Allow: from.Allow,
+		IgnoreRevertReasons: from.IgnoreRevertReasons, AllowExtraStorage: from.AllowExtraStorage, Allow: from.Allow, Hook: from.Hook,
 	}
-	if _, isPinned := o.family(reference.Uniswap); isPinned && o.State == "" {
+	if _, isPinned := o.family(reference.Uniswap); isPinned && o.State == "" || o.Hook.Code != "" {
 		o.CacheDir = from.CacheDir
 	}
 	if source == lockstep.Simulator {
@@ -55,6 +55,7 @@ func (r *rerun) Flags(source lockstep.Source, saved finding.Saved) (flags []stri
 			flags = append(flags, flag[:]...)
 		}
 	}
+	flags = append(flags, o.Hook.flags()...)
 	if o.AdapterTimeout != 0 && o.AdapterTimeout != adapter.DefaultTimeout {
 		flags = append(flags, "--adapter-timeout", o.AdapterTimeout.String())
 	}
@@ -85,7 +86,9 @@ func (r *rerun) Shows(ctx context.Context, path string, d *lockstep.Divergence, 
 	}
 	// The command runs on both engines, but the second is slow and seldom needed.
 	for _, engine := range []suite.Engine{suite.Direct, suite.Simulated} {
-		o.Engine = string(engine)
+		if o.Engine = string(engine); engine == suite.Simulated && o.Hook.Code != "" {
+			break
+		}
 		plan, err := o.runPlan(r.runners[key], pools)
 		if err != nil {
 			return false

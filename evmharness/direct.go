@@ -22,8 +22,11 @@ type direct struct {
 	state *flat.State
 	evm   *vm.EVM
 	rules params.Rules
-	// calls and inspector are what the EVM reports to; see retrace.
+	// epoch is the time of the first block.
+	epoch uint64
+	// calls, frames and inspector are what the EVM reports to; see retrace.
 	calls     callLog
+	frames    *frameLog
 	inspector *tracing.Hooks
 }
 
@@ -35,7 +38,7 @@ const setupGas, viewGas = 300_000_000, 1_000_000
 func newDirect() *direct { return directOn(flat.New(), defaultChainID) }
 
 func directOn(state *flat.State, chainID uint64) *direct {
-	d := &direct{state: state}
+	d := &direct{state: state, epoch: epoch}
 	block := vm.BlockContext{
 		CanTransfer: func(db vm.StateDB, from common.Address, value *uint256.Int) bool {
 			return value.IsZero() || core.CanTransfer(db, from, value)
@@ -98,13 +101,10 @@ func (d *direct) execute(tx transaction) (receipt, error) {
 	return receipt{machine.Reply{Status: status(failure != nil, charged, tx.gas), Output: output}, d.state.Logs(), charged}, nil
 }
 
-// blockTime is the seconds from one block to the next.
-const blockTime = 12
-
 // setTime moves to a moment, and to its block.
 func (d *direct) setTime(time uint64) {
 	d.evm.Context.Time = time
-	d.evm.Context.BlockNumber.SetUint64(1 + (time-epoch)/blockTime)
+	d.evm.Context.BlockNumber.SetUint64(1 + (time-d.epoch)/machine.BlockTime)
 }
 
 // enter takes the origin, block and chain of a setting, and returns what undoes that.

@@ -42,7 +42,9 @@ type deployment interface {
 type Engine struct {
 	*world
 	// family is the engine itself for a v3 pool.
-	family   deployment
+	family deployment
+	// caller is the code of those who call the pool.
+	caller   flat.Code
 	executor executor
 	chain    chain
 
@@ -59,6 +61,8 @@ type Engine struct {
 	laterWrites map[flat.Location]int
 	// private holds, for a slot, the bytes that no getter was found to show.
 	private map[flat.Location]uint32
+	// senses is for a frameLog.
+	senses map[common.Hash]bool
 
 	// Buffers that each op reuses.
 	plan, inner, outer, echo []byte
@@ -81,7 +85,7 @@ func (t *Target) Open(start *reference.Pool) (*Engine, error) {
 	}
 	w.furnish()
 	e := &Engine{
-		world: w, executor: w.direct, chain: chain{mirror: w.state, twin: w.direct}, time: epoch + uint64(state.Time),
+		world: w, caller: accountCode, executor: w.direct, chain: chain{mirror: w.state, twin: w.direct}, time: w.epoch + uint64(state.Time),
 		poolBalance: balanceSlot(w.pool), located: map[machine.Key][]flat.Location{}, private: map[flat.Location]uint32{},
 	}
 	if e.family = e; config.Profile == reference.UniswapV4 {
@@ -314,6 +318,9 @@ func (e *Engine) readChanges(tokens []reference.Address, out *machine.Outcome) {
 			continue
 		}
 		if !transfer.Pool {
+			if !bytes.Equal(c.Slot[:12], e.poolBalance[:12]) {
+				continue // It is an allowance.
+			}
 			for i, b := range c.Slot[12:] {
 				transfer.Account[i] = ^b
 			}

@@ -1,11 +1,12 @@
 package evmharness
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/holiman/uint256"
 
 	"github.com/diffharness/diffharness/evmharness/internal/flat"
@@ -26,32 +27,46 @@ func (t *Target) surveyManager() error {
 	if t.pool.Creation == nil && t.pool.Address != machine.Manager {
 		return fmt.Errorf("a v4 manager is run at %v, so give its creation code", machine.Manager)
 	}
+	theirs := t.survey.Foreign
 	t.placed, t.survey.Foreign, t.survey.Alone = t.runtime, false, t.pool.Creation != nil
 	t.creation = flat.NewCode(machine.AppendWords(slices.Clone(t.pool.Creation), machine.Addr(fixtures.Admin)))
-	t.dialect()
-	w, err := t.deploy(reference.Config{})
-	if err == nil {
-		t.runtime = flat.NewCode(w.state.GetCode(w.pool))
+	if t.dialect(); t.pool.Origin != nil && t.pool.Origin.Hook != nil {
+		return t.surveyHook(t.pool.Origin.Hook)
 	}
-	return err
+	w, err := t.deploy(reference.Config{})
+	if err != nil {
+		return err
+	}
+	if t.runtime = flat.NewCode(w.state.GetCode(w.pool)); theirs {
+		t.survey.Code, t.survey.Dispatchers = [][]byte{t.runtime.Bytes}, 1
+	}
+	return nil
+}
+
+// v4 returns the target's family, which must be that.
+func (t *Target) v4() machine.V4 {
+	family, _ := t.survey.Family.(machine.V4)
+	return family
 }
 
 // deployManager makes a v4 manager whose owner controls the protocol fee too.
 func (w *world) deployManager() error {
-	admin := common.Address(fixtures.Admin)
-	w.pool = common.Address(machine.Manager)
-	for _, token := range machine.Currencies[:machine.Ether] {
+	admin, site := common.Address(fixtures.Admin), w.target.v4().Site
+	w.pool, w.tokens = common.Address(site.Manager()), [2]reference.Address(site.Tokens())
+	for _, token := range site.Tokens() {
 		w.state.Replace(common.Address(token), coinCode)
 		w.state.SetBalance(common.Address(token), partyEther)
 	}
-	if w.target.pool.Creation == nil {
-		w.state.Install(w.pool, w.target.placed)
+	if w.state.Replace(w.pool, w.target.placed); w.target.pool.Creation == nil {
 		w.state.SetState(w.pool, common.Hash{}, common.BytesToHash(admin[:]))
 	} else if reply := w.construct(admin, w.pool, w.target.creation); reply.Status != machine.Returned || len(reply.Output) == 0 {
 		return fmt.Errorf("the manager's constructor, given only its owner, deployed nothing: %v", reply)
 	}
 	// If that fails, so does setProtocolFee in the lockstep.
 	w.call(admin, w.pool, encode("setProtocolFeeController(address)", machine.Addr(fixtures.Admin)))
+	if site != nil {
+		return w.deployHook(site.Hook)
+	}
 	return nil
 }
 
@@ -69,62 +84,87 @@ type manager struct {
 	ether         []machine.Transfer
 }
 
-func newManager(e *Engine, home reference.Config) *manager {
-	return &manager{Engine: e, home: home, slot: machine.PoolSlot(machine.PoolID(home.Key()))}
+func newManager(e *Engine, home reference.Config) deployment {
+	family := e.target.v4()
+	m := &manager{Engine: e, V4: family, home: home, slot: machine.PoolSlot(machine.PoolID(family.Site.Key(home.Key())))}
+	if e.caller = partyCode; family.Site == nil {
+		return m
+	}
+	m.caller = flat.NewCode(party.Code(family.Site.Manager()))
+	return hooked{m}
 }
 
 // admit gives an account Party.sol's code, and ether.
 func (m *manager) admit(account reference.Address) error {
 	address := common.Address(account)
 	switch {
-	case m.state.GetCodeHash(address) == partyCode.Hash:
+	case m.state.GetCodeHash(address) == m.caller.Hash:
 		return nil
 	case m.state.GetCodeSize(address) > 0 || address == signer || account != fixtures.Callable(account) || account == reference.Address{}:
-		return fmt.Errorf("%w: %v is a precompile or one of the harness's own accounts", reference.ErrInvalidOp, account)
+		return fmt.Errorf("%w: %v is a precompile, a contract or one of the harness's own accounts", reference.ErrInvalidOp, account)
 	}
-	m.state.Install(address, partyCode)
+	m.state.Install(address, m.caller)
 	m.state.AddBalance(address, partyEther, 0)
 	m.chain.stop()
 	return nil
 }
 
-// prepare admits an op's parties, and notes the ether of all who may send or get some.
-func (m *manager) prepare(op *reference.Op) (err error) {
-	m.ether = append(m.ether[:0], machine.Transfer{Account: machine.Manager})
+// transaction admits an op's parties, and lists all who may send or get ether.
+func (m *manager) transaction(op *reference.Op, work machine.Work) (transaction, error) {
+	m.ether = append(m.ether[:0], machine.Transfer{Account: reference.Address(m.pool)})
+	if m.Site != nil {
+		m.ether = append(m.ether, machine.Transfer{Account: m.Site.Hook})
+	}
 	for account := range machine.Parties(op, m.home) {
-		if !slices.ContainsFunc(m.ether, func(t machine.Transfer) bool { return t.Account == account }) || account == machine.Manager {
-			err, m.ether = cmp.Or(err, m.admit(account)), append(m.ether, machine.Transfer{Account: account})
+		if m.Site.IsHook(account) && account != op.Sender {
+			continue
 		}
+		if err := m.admit(account); err != nil {
+			return transaction{}, err
+		}
+		if !slices.ContainsFunc(m.ether, func(t machine.Transfer) bool { return t.Account == account }) {
+			m.ether = append(m.ether, machine.Transfer{Account: account})
+		}
+	}
+	m.outer = m.AppendScript(m.outer[:0], m.home, op)
+	return transaction{to: common.Address(op.Sender), data: m.outer, time: m.time, gas: gasFor(work), setting: op.Setting}, nil
+}
+
+func (m *manager) send(op *reference.Op, work machine.Work, out *machine.Outcome) error {
+	tx, err := m.transaction(op, work)
+	if err != nil {
+		return err
+	}
+	return m.run(tx, out)
+}
+
+func (m *manager) run(tx transaction, out *machine.Outcome) error {
+	on := m.executor
+	if tx.setting != nil || m.Site != nil {
+		on = m.direct
+		m.chain.stop()
 	}
 	for i := range m.ether {
 		m.ether[i].Change = reference.Int(*m.state.GetBalance(common.Address(m.ether[i].Account)))
 	}
-	return err
-}
-
-func (m *manager) send(op *reference.Op, work machine.Work, out *machine.Outcome) error {
-	if err := m.prepare(op); err != nil {
-		return err
-	}
-	m.outer = m.AppendScript(m.outer[:0], m.home, op)
-	r, err := m.executor.execute(transaction{to: common.Address(op.Sender), data: m.outer, time: m.time, gas: gasFor(work)})
+	r, err := on.execute(tx)
 	if err != nil {
 		return err
 	}
-	out.Reply, out.Gas, m.returned, m.topics = r.Reply, r.gas, m.returned[:0], m.topics[:0]
+	out.Reply, out.Gas, m.topics = r.Reply, r.gas, m.topics[:0]
 	for _, log := range r.logs {
 		if log.Address == m.pool {
 			m.noteLog(log, out)
-		} else {
-			m.returned = append(m.returned, log.Data...)
 		}
 	}
 	if out.Status == machine.Returned {
+		m.returned = appendReturned(m.returned[:0], tx.to, r.logs)
 		out.Output = m.returned
 	}
-	m.readChanges(machine.Currencies[:machine.Ether], out)
+	m.readChanges(m.Site.Tokens(), out)
 	for _, t := range m.ether {
-		if t.Token, t.Change = machine.Ether, reference.Int(*m.state.GetBalance(common.Address(t.Account))).Sub(t.Change); t.Account == machine.Manager {
+		address := common.Address(t.Account)
+		if t.Token, t.Change = machine.Ether, reference.Int(*m.state.GetBalance(address)).Sub(t.Change); address == m.pool {
 			t.Pool, t.Account = true, reference.Address{}
 		}
 		if t.Change.Sign() != 0 {
@@ -134,9 +174,19 @@ func (m *manager) send(op *reference.Op, work machine.Work, out *machine.Outcome
 	return nil
 }
 
+// appendReturned appends what the calls of a sender's script have returned, which it logs.
+func appendReturned(dst []byte, sender common.Address, logs []*types.Log) []byte {
+	for _, log := range logs {
+		if log.Address == sender {
+			dst = append(dst, log.Data...)
+		}
+	}
+	return dst
+}
+
 func (m *manager) read(key machine.Key) (r machine.Record, err error) {
 	if key.Getter == machine.Balances {
-		for i, token := range machine.Currencies[:machine.Ether] {
+		for i, token := range m.Site.Tokens() {
 			r[i].SetBytes32(m.state.Peek(common.Address(token), m.poolBalance).Bytes())
 		}
 		r[machine.Ether] = *m.state.GetBalance(m.pool)
@@ -160,10 +210,10 @@ func (m *manager) ask(key machine.Key) (machine.Record, error) {
 		return m.read(key)
 	case machine.ProtocolFees:
 		for _, currency := range machine.Currencies {
-			calls = append(calls, encode("protocolFeesAccrued(address)", machine.Addr(currency)))
+			calls = append(calls, encode("protocolFeesAccrued(address)", machine.Addr(m.Site.Currency(currency))))
 		}
 	case machine.Claims:
-		calls = append(calls, encode("balanceOf(address,uint256)", machine.Addr(key.Position.Owner), machine.Addr(machine.Currencies[key.Index])))
+		calls = append(calls, encode("balanceOf(address,uint256)", machine.Addr(key.Position.Owner), machine.Addr(m.Site.Currency(machine.Currencies[key.Index]))))
 	default:
 		slots := m.AppendSlots(nil, m.slot, key)
 		if calls = append(calls, encode("extsload(bytes32)", slots[0])); len(slots) > 1 {
@@ -191,6 +241,9 @@ func (m *manager) ask(key machine.Key) (machine.Record, error) {
 }
 
 func (m *manager) load(p *reference.Pool) error {
+	if m.Site != nil {
+		return errors.New("a hook must see all of its pool's ops, so the pool cannot start with a past: give its price and positions alone")
+	}
 	for key := range m.Keys(p) {
 		m.state.Begin() // That keeps the undo log short.
 		values := m.Pack(key.Getter, m.Record(p, key))
@@ -199,7 +252,7 @@ func (m *manager) load(p *reference.Pool) error {
 		}
 	}
 	balances := m.Record(p, machine.Key{Getter: machine.Balances})
-	for i, token := range machine.Currencies[:machine.Ether] {
+	for i, token := range m.Site.Tokens() {
 		m.state.SetState(common.Address(token), m.poolBalance, balances[i].Bytes32())
 	}
 	m.state.SetBalance(m.pool, &balances[machine.Ether])

@@ -67,7 +67,7 @@ func (e *Engine) admit(op *reference.Op, s *stage) error {
 // IsContract reports whether an account is there for another job than to call the pool. It is not for other programs.
 func (e *Engine) IsContract(account reference.Address) bool {
 	address := common.Address(account)
-	return e.state.GetCodeSize(address) > 0 && e.state.GetCodeHash(address) != accountCode.Hash ||
+	return e.state.GetCodeSize(address) > 0 && e.state.GetCodeHash(address) != e.caller.Hash ||
 		address == signer || address == e.factory || slices.Contains(e.tokens[:], account)
 }
 

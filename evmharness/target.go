@@ -42,6 +42,8 @@ type Target struct {
 	wiring []common.Hash
 	owners []flat.Location
 	hash   common.Hash
+	// hookCreation is the code, with its arguments, that makes the hook under test; none if that is in the base.
+	hookCreation flat.Code
 }
 
 // NewTarget deploys the code, to see that it can be, and to learn its layout and its ways.

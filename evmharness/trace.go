@@ -42,10 +42,14 @@ func (d *direct) traceCalls(on bool) {
 
 // retrace gives the EVM the hooks that are wanted now. With none it runs a faster loop.
 func (d *direct) retrace() {
-	if d.evm.Config.Tracer = d.inspector; !d.calls.on {
+	if d.evm.Config.Tracer = d.inspector; !d.calls.on && d.frames == nil {
 		return
 	}
 	inner := cmp.Or(d.inspector, new(tracing.Hooks))
+	if d.frames != nil {
+		d.evm.Config.Tracer = &tracing.Hooks{OnOpcodeV2: inner.OnOpcodeV2, OnEnter: d.frames.enter, OnExit: d.frames.exit}
+		return
+	}
 	d.evm.Config.Tracer = &tracing.Hooks{
 		OnOpcodeV2: inner.OnOpcodeV2,
 		OnEnter: func(depth int, kind byte, from, to common.Address, input []byte, gas uint64, value *big.Int) {

@@ -12,7 +12,7 @@ import (
 type Kind uint8
 
 // The kinds of op. Up to Advance they are the functions of a v3 pool. A v4 pool
-// takes Initialize, Swap, and those from ModifyLiquidity on.
+// takes Initialize, Swap, Advance, and those from Call on.
 const (
 	Initialize Kind = iota + 1
 	Mint
@@ -30,7 +30,8 @@ const (
 	// Malformed is a call that no pool may accept: see [RawCall].
 	Malformed
 	// Call is a call of a function that Uniswap's pool does not have. A fork may
-	// accept it, but it must leave all that the reference knows as it is.
+	// accept it, but it must leave all that the reference knows as it is. In v4
+	// it is a call of a hook, if that has [HookCalls], and otherwise of the manager.
 	Call
 
 	ModifyLiquidity
@@ -40,6 +41,8 @@ const (
 	UpdateDynamicLPFee
 	// Unlock runs several actions in one unlock of the manager.
 	Unlock
+	// TransferClaim is the manager's transfer, of ERC-6909 claims.
+	TransferClaim
 	Take
 	Sync
 	// Pay sends tokens to the manager, as a caller does between Sync and Settle.
@@ -59,7 +62,7 @@ var kindNames = [...]string{
 	Advance: "advance", Malformed: "malformed", Call: "call",
 	ModifyLiquidity: "modifyLiquidity", Donate: "donate", SetProtocolFee: "setProtocolFee", CollectProtocolFees: "collectProtocolFees",
 	UpdateDynamicLPFee: "updateDynamicLPFee", Unlock: "unlock", Take: "take", Sync: "sync", Pay: "pay", Settle: "settle", Clear: "clear",
-	MintClaim: "mint", BurnClaim: "burn",
+	MintClaim: "mint", BurnClaim: "burn", TransferClaim: "transfer",
 }
 
 // String returns the contract's name for the function.

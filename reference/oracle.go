@@ -45,7 +45,7 @@ func (p *Pool) Observation(index uint16) Observation {
 // OracleAge returns how many seconds back Observe can look. Like the contract,
 // the pool is only specified while that stays below 2^32, about 136 years.
 func (p *Pool) OracleAge() uint32 {
-	if !p.state.Initialized() {
+	if !p.state.Initialized() || p.config.Profile == UniswapV4 {
 		return 0
 	}
 	return p.age(p.recent(p.written() - 1))

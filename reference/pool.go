@@ -146,7 +146,10 @@ func (p *Pool) run(op *Op, r *Result) error {
 		return fmt.Errorf("%w: the zero Pool takes no ops", ErrInvalidOp)
 	}
 	if p.config.Profile == UniswapV4 {
-		return p.transact(op, r)
+		manager := *p // A ledger keeps its pool on the heap, which v3's ops must not pay for.
+		err := manager.transact(op, r)
+		*p = manager
+		return err
 	}
 	if err := op.validate(p.config.Profile); err != nil {
 		return err

@@ -33,15 +33,17 @@ type Result struct {
 	// pays, and Fee is also what ModifyLiquidity pays out of a position's fees.
 
 	// Core is a Swap's amounts without the hook's part, as its event has them, and SwapFee its fee in millionths.
-	Core    [2]Int
-	SwapFee uint32
+	// LPFee is the part of that fee which the pool or its hook has set.
+	Core           [2]Int
+	SwapFee, LPFee uint32
 	// After is the state of a Swap's or an Initialize's pool once it has run.
 	After struct {
 		SqrtPriceX96, Liquidity uint256.Int
 		Tick                    int32
 	}
-	// Actions holds the result of each action of an Unlock.
+	// Actions holds the result of each action of an Unlock, and Calls that of each of the op's [HookCalls].
 	Actions []Result
+	Calls   [2][]Result
 	// Open is what the manager owed each account when the op's own actions had ended.
 	// Moved is the change of each account's balance, which the manager's mirrors.
 	Open, Moved []Entry

@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/holiman/uint256"
@@ -23,8 +24,11 @@ func (p *Pool) transact(op *Op, r *Result) error {
 	if err := op.validateV4(false); err != nil {
 		return err
 	}
-	l := ledger{Pool: p, sender: op.Sender, deltas: make([]Entry, 0, 4), moved: r.Moved}
-	l.unlocked = op.Kind == Unlock || op.Kind.NeedsUnlock() && !op.Locked
+	if op.Kind == Advance {
+		p.state.Time += op.Seconds
+		return nil
+	}
+	l := ledger{Pool: p, sender: op.Sender, unlocked: op.Unlocks(), deltas: make([]Entry, 0, 4), moved: r.Moved}
 	if op.Kind == Unlock {
 		r.Actions = make([]Result, len(op.Actions))
 	}
@@ -39,10 +43,32 @@ func (p *Pool) transact(op *Op, r *Result) error {
 			return err
 		}
 	}
-	if slices.ContainsFunc(l.deltas, func(e Entry) bool { return e.Amount.Sign() != 0 }) {
+	r.Moved = slices.DeleteFunc(l.moved, func(e Entry) bool { return e.Amount.Sign() == 0 })
+	return l.lock()
+}
+
+// lock ends an unlock.
+func (l *ledger) lock() error {
+	if l.unlocked = false; slices.ContainsFunc(l.deltas, func(e Entry) bool { return e.Amount.Sign() != 0 }) {
 		return ErrCurrencyNotSettled
 	}
-	r.Moved = slices.DeleteFunc(l.moved, func(e Entry) bool { return e.Amount.Sign() == 0 })
+	return nil
+}
+
+// follow runs calls that a hook has made, each from its own sender.
+func (l *ledger) follow(calls []Op, results *[]Result) error {
+	if len(calls) == 0 {
+		return nil
+	}
+	caller := l.sender
+	*results = make([]Result, len(calls))
+	for i := range calls {
+		l.sender = calls[i].Sender
+		if err := l.run(&calls[i], &(*results)[i]); err != nil {
+			return err
+		}
+	}
+	l.sender = caller
 	return nil
 }
 
@@ -112,12 +138,23 @@ func (l *ledger) run(op *Op, r *Result) error {
 		return ErrManagerLocked
 	}
 	if op.Kind.OnPool() {
-		return l.onPool(op, func(p *Pool) error { return l.runOn(p, op, r) })
+		return l.runOnPool(op, r)
 	}
 	amount := Int(op.Amount[0])
 	switch op.Kind {
 	case Unlock:
-		return ErrAlreadyUnlocked
+		if l.unlocked {
+			return ErrAlreadyUnlocked
+		}
+		l.unlocked = true
+		return cmp.Or(l.follow(op.Actions, &r.Actions), l.lock())
+	case Call:
+		if op.Hook == nil || op.Hook.Calls == nil {
+			return ErrNoReason
+		}
+		return cmp.Or(l.follow(op.Hook.Calls[0], &r.Calls[0]), l.follow(op.Hook.Calls[1], &r.Calls[1]))
+	case TransferClaim:
+		return l.transferClaim(cmp.Or(op.Holder, l.sender), op)
 	case Sync:
 		l.synced, l.reserves = op.Currency, l.Book(op.Currency).Balance
 		return nil
@@ -145,13 +182,23 @@ func (l *ledger) run(op *Op, r *Result) error {
 		l.credit(l.sender, op.Currency, amount.Neg())
 		l.setClaim(op.Recipient, op.Currency, *claim.Add(&claim, &op.Amount[0]))
 	default:
-		// Nobody here has been given an allowance, so another's claims cannot be burnt.
-		if claim.Lt(&op.Amount[0]) || op.Recipient != l.sender && amount.Sign() != 0 {
+		if claim.Lt(&op.Amount[0]) || op.Recipient != cmp.Or(op.Holder, l.sender) && amount.Sign() != 0 {
 			return ErrOverflow
 		}
 		l.credit(l.sender, op.Currency, amount)
 		l.setClaim(op.Recipient, op.Currency, *claim.Sub(&claim, &op.Amount[0]))
 	}
+	return nil
+}
+
+func (l *ledger) transferClaim(holder Address, op *Op) error {
+	left := l.Claim(holder, op.Currency)
+	if _, short := left.SubOverflow(&left, &op.Amount[0]); short {
+		return ErrOverflow
+	}
+	l.setClaim(holder, op.Currency, left)
+	sum := l.Claim(op.Recipient, op.Currency)
+	l.setClaim(op.Recipient, op.Currency, *sum.Add(&sum, &op.Amount[0]))
 	return nil
 }
 

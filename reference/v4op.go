@@ -15,9 +15,9 @@ import (
 //
 // Of the others, SetProtocolFee takes FeeProtocol, for zeroForOne and then for
 // the other direction. Donate takes Amount. Take, Pay, Clear, MintClaim,
-// BurnClaim and CollectProtocolFees take Amount[0] of Currency, and Settle sends
-// Amount[0] of ether. Recipient gets the tokens or the claims, is settled for, or
-// has its claims burnt.
+// BurnClaim, TransferClaim and CollectProtocolFees take Amount[0] of Currency, and
+// Settle sends Amount[0] of ether. Recipient gets the tokens or the claims, is
+// settled for, or has its claims burnt.
 type V4 struct {
 	// ForV4 has the op written with v4's names and signs. A Pool does not look at it.
 	ForV4 bool
@@ -31,6 +31,8 @@ type V4 struct {
 	Currency Address
 	// LPFee is UpdateDynamicLPFee's.
 	LPFee uint32
+	// Holder, if not zero, has allowed the sender to burn or transfer its claims. It is for [HookCalls].
+	Holder Address
 	// Hook is what the pool's hook answers; nil is all zeros.
 	Hook *HookReply
 
@@ -43,13 +45,26 @@ type V4 struct {
 }
 
 // HookReply is what a hook answers, where its address has the bit to. A
-// positive amount is the hook's gain. The hook settles its own deltas.
+// positive amount is the hook's gain.
 type HookReply struct {
 	// Specified, Unspecified and Fee are beforeSwap's, and After is afterSwap's.
 	Specified, Unspecified, After Int
 	Fee                           uint32
 	// Amount is afterAddLiquidity's or afterRemoveLiquidity's.
 	Amount [2]Int
+	// Calls is nil for a hook that makes none, and has its deltas settled when the unlock ends.
+	Calls *HookCalls
+}
+
+// HookCalls is what a hook, and the contracts that it calls, ask of the manager in the callback
+// before an op and in the one after it. Each has its own Sender, and so has each action of an Unlock among them.
+type HookCalls [2][]Op
+
+func (op *Op) hookCalls() HookCalls {
+	if op.Hook == nil || op.Hook.Calls == nil {
+		return HookCalls{}
+	}
+	return *op.Hook.Calls
 }
 
 // OverrideFee is the bit of a hook's Fee that makes the rest the LP fee of one swap.
@@ -152,6 +167,11 @@ func (k Kind) NeedsUnlock() bool {
 	return k == Swap || k == ModifyLiquidity || k == Donate || k == Take || k >= Settle
 }
 
+// Unlocks reports whether a v4 op is sent inside an unlock.
+func (op *Op) Unlocks() bool {
+	return op.Kind == Unlock || (op.Kind.NeedsUnlock() || op.Kind == Call) && !op.Locked
+}
+
 // OnPool reports whether a v4 op of this kind names a pool, and not a currency.
 func (k Kind) OnPool() bool {
 	return k == Initialize || k == Swap || k == ModifyLiquidity || k == Donate || k == SetProtocolFee || k == UpdateDynamicLPFee
@@ -176,11 +196,33 @@ func (op *Op) Each(r *Result) iter.Seq2[*Op, *Result] {
 	}
 }
 
-// Parties appends, in order, the currencies that an op can leave a delta in, and the hooks that can have one.
+// All is Each with the calls of hooks too, in the order in which they take effect. The op must have succeeded.
+func (op *Op) All(r *Result) iter.Seq2[*Op, *Result] {
+	return func(yield func(*Op, *Result) bool) { op.walk(r, yield) }
+}
+
+func (op *Op) walk(r *Result, yield func(*Op, *Result) bool) bool {
+	each := func(ops []Op, results []Result) bool {
+		for i := range ops {
+			if !ops[i].walk(&results[i], yield) {
+				return false
+			}
+		}
+		return true
+	}
+	if op.Kind == Unlock {
+		return each(op.Actions, r.Actions)
+	}
+	calls := op.hookCalls()
+	return each(calls[0], r.Calls[0]) && yield(op, r) && each(calls[1], r.Calls[1])
+}
+
+// Parties appends, in order, the currencies that an op can leave a delta in, and the hooks that are to be settled for.
 func (op *Op) Parties(home Config, currencies, hooks []Address) ([]Address, []Address) {
 	for action := range op.Each(nil) {
-		if key := action.KeyIn(home); action.Kind.OnPool() {
-			if currencies = append(currencies, key.Currency[:]...); key.has(anyDelta) && key.Hooks != op.Sender {
+		if key := action.KeyIn(home); action.Kind.OnPool() || action.Kind == Call {
+			scripted := action.Kind != Call && (action.Hook == nil || action.Hook.Calls == nil)
+			if currencies = append(currencies, key.Currency[:]...); scripted && key.has(anyDelta) && key.Hooks != op.Sender {
 				hooks = append(hooks, key.Hooks)
 			}
 		} else {
@@ -204,10 +246,16 @@ func (op *Op) validateV4(nested bool) error {
 	outside24 := func(n int32) bool { return n < -int24 || n >= int24 }
 	var cause string
 	switch h, k := op.Hook, op.Key; {
-	case op.Kind != Initialize && op.Kind != Swap && (op.Kind < ModifyLiquidity || op.Kind > BurnClaim):
+	case op.Kind != Initialize && op.Kind != Swap && op.Kind != Advance && (op.Kind < Call || op.Kind > BurnClaim):
 		cause = "v4 has no such function"
-	case op.Conduct != Conduct{} || op.Setting != nil:
+	case op.Conduct != Conduct{} || op.Setting != nil && (op.Kind != Call || *op.Setting != Setting{Origin: op.Setting.Origin}):
 		cause = "settings and callers who misbehave are v3's"
+	case op.Kind == Call && (op.Raw == nil || op.Raw.WithValue || op.Raw.Delegated):
+		cause = "it takes call data, and nothing else"
+	case nested && (op.Kind == Advance || op.Kind == Call):
+		cause = "it cannot be an action of an unlock"
+	case op.Holder != Address{}:
+		cause = "only a hook's call has a holder"
 	case outside24(op.TickLower), outside24(op.TickUpper), k != nil && outside24(k.TickSpacing):
 		cause = "a tick does not fit in int24"
 	case op.SqrtPriceX96.BitLen() > 160:

@@ -8,12 +8,54 @@ import (
 	"github.com/diffharness/diffharness/reference/q96"
 )
 
-// runOn runs an action on one of the manager's pools.
-func (l *ledger) runOn(p *Pool, op *Op, r *Result) error {
-	key, s := p.config.Key(), &p.state
+// runOnPool runs an action on one of the manager's pools, between its hook's two callbacks.
+func (l *ledger) runOnPool(op *Op, r *Result) error {
+	key := op.KeyIn(l.config)
+	if err := l.admit(key, op); err != nil {
+		return err
+	}
+	// A hook is not asked about its own calls.
+	var reply HookReply
+	if op.Hook != nil && l.sender != key.Hooks {
+		reply = *op.Hook
+	}
+	calls := op.hookCalls()
+	if err := l.follow(calls[0], &r.Calls[0]); err != nil {
+		return err
+	}
+	var hooks [2]Int
+	err := l.onPool(op, func(p *Pool) (err error) {
+		hooks, err = p.act(l.sender, op, &reply, r)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for i, currency := range key.Currency {
+		if !r.ProtocolFee[i].IsZero() {
+			book := l.Book(currency)
+			book.ProtocolFees.Add(&book.ProtocolFees, &r.ProtocolFee[i])
+			l.setBook(currency, book)
+		}
+	}
+	if err := l.follow(calls[1], &r.Calls[1]); err != nil {
+		return err
+	}
+	for i, currency := range key.Currency {
+		if r.Amount[i] = r.Amount[i].Add(hooks[i]); !fitsInt128(r.Amount[i].Neg()) {
+			return ErrSafeCast
+		}
+		l.credit(key.Hooks, currency, hooks[i])
+		l.credit(l.sender, currency, r.Amount[i].Neg())
+	}
+	return nil
+}
+
+// admit makes the checks that come before a hook is asked.
+func (l *ledger) admit(key PoolKey, op *Op) error {
 	switch op.Kind {
 	case Initialize:
-		return p.initializeV4(op, r)
+		return key.check()
 	case SetProtocolFee:
 		if l.sender != l.config.Admin {
 			return ErrInvalidCaller
@@ -31,55 +73,37 @@ func (l *ledger) runOn(p *Pool, op *Op, r *Result) error {
 			return ErrSwapAmountZero
 		}
 	}
-	if !s.Initialized() {
+	if _, initialized := l.Other(key); !initialized {
 		return ErrPoolNotInitialized
-	}
-
-	// A hook is not asked about its own calls.
-	var reply HookReply
-	if op.Hook != nil && l.sender != key.Hooks {
-		reply = *op.Hook
-	}
-	var hooks [2]Int
-	var err error
-	switch op.Kind {
-	case SetProtocolFee:
-		s.FeeProtocol = op.FeeProtocol
-	case UpdateDynamicLPFee:
-		s.LPFee = op.LPFee
-	case Donate:
-		err = p.donate(op, r)
-	case Swap:
-		hooks, err = p.swapV4(op, &reply, r)
-	default:
-		err = p.modifyLiquidity(PositionKey{l.sender, op.Range, op.Salt}, op.LiquidityDelta, r)
-		if adds := op.LiquidityDelta.Sign() > 0; adds && key.has(afterAddDelta) || !adds && key.has(afterRemoveDelta) {
-			hooks = reply.Amount
-		}
-	}
-	if err != nil {
-		return err
-	}
-
-	for i, currency := range key.Currency {
-		if r.Amount[i] = r.Amount[i].Add(hooks[i]); !fitsInt128(r.Amount[i].Neg()) {
-			return ErrSafeCast
-		}
-		l.credit(key.Hooks, currency, hooks[i])
-		l.credit(l.sender, currency, r.Amount[i].Neg())
-		if book := l.Book(currency); !r.ProtocolFee[i].IsZero() {
-			book.ProtocolFees.Add(&book.ProtocolFees, &r.ProtocolFee[i])
-			l.setBook(currency, book)
-		}
 	}
 	return nil
 }
 
+// act changes the pool, and returns the hook's gain of each currency.
+func (p *Pool) act(sender Address, op *Op, reply *HookReply, r *Result) (hooks [2]Int, err error) {
+	switch op.Kind {
+	case Initialize:
+		return hooks, p.initializeV4(op, r)
+	case SetProtocolFee:
+		p.state.FeeProtocol = op.FeeProtocol
+	case UpdateDynamicLPFee:
+		p.state.LPFee = op.LPFee
+	case Donate:
+		return hooks, p.donate(op, r)
+	case Swap:
+		return p.swapV4(op, reply, r)
+	default:
+		if key, adds := p.config.Key(), op.LiquidityDelta.Sign() > 0; adds && key.has(afterAddDelta) || !adds && key.has(afterRemoveDelta) {
+			hooks = reply.Amount
+		}
+		return hooks, p.modifyLiquidity(PositionKey{sender, op.Range, op.Salt}, op.LiquidityDelta, r)
+	}
+	return hooks, nil
+}
+
 func (p *Pool) initializeV4(op *Op, r *Result) error {
 	s := &p.state
-	switch err := p.config.Key().check(); {
-	case err != nil:
-		return err
+	switch {
 	case s.Initialized():
 		return ErrPoolAlreadyInitialized
 	case !priceInRange(&op.SqrtPriceX96):

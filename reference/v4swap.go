@@ -33,7 +33,7 @@ func (p *Pool) swapV4(op *Op, reply *HookReply, r *Result) (hooks [2]Int, err er
 	in, out := op.Tokens()
 	share := uint64(p.state.FeeProtocol[in])
 	t.fee = share + uint64(lpFee) - share*uint64(lpFee)/FeeScale
-	if r.SwapFee = uint32(t.fee); !t.remaining.IsZero() {
+	if r.SwapFee, r.LPFee = uint32(t.fee), lpFee; !t.remaining.IsZero() {
 		if err := p.trade(&t, &op.SqrtPriceX96, share, r); err != nil {
 			return hooks, err
 		}

@@ -22,8 +22,8 @@ func (a *app) rootCommand() *cobra.Command {
 	)
 	root := &cobra.Command{
 		Use:   "diffharness",
-		Short: "Show whether an implementation of Uniswap v3 is exact to the wei",
-		Long: `diffharness runs an independent reference in lockstep with a Uniswap v3 pool's
+		Short: "Show whether an implementation of Uniswap v3 or v4 is exact to the wei",
+		Long: `diffharness runs an independent reference in lockstep with a Uniswap v3 or v4 pool's
 real bytecode, and shrinks any difference to the shortest sequence that shows it.
 
 Without a command it checks one pool: the file's own ops, every sequence of swaps
@@ -105,6 +105,7 @@ for the files at any depth in it. With --pool, a line may be a lone op to run on
 	windowFlag(cmd, &how)
 	lockstepFlags(cmd, &o)
 	factoryNodeFlags(cmd, &o)
+	hookFlags(cmd, &o.Hook)
 	return a.reports(cmd, func(cmd *cobra.Command, args []string) (r *diff.Report, err error) {
 		if err := a.dropIdleNode(&o); err != nil {
 			return nil, err

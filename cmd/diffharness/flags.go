@@ -15,8 +15,8 @@ import (
 // bytecodeFlags are those of every command that runs a pool.
 func bytecodeFlags(cmd *cobra.Command, o *diff.Options) {
 	f := cmd.Flags()
-	f.StringVar(&o.Contracts, "contracts", "", "the `path` of a Foundry or Hardhat project, or of the pool's artifact or code; or \"pancakeswap\" (default: Uniswap's)")
-	f.StringVar(&o.State, "state", "", "a `file` that vm.dumpState or anvil wrote, with the fork deployed in it")
+	f.StringVar(&o.Contracts, "contracts", "", "the `path` of a Foundry or Hardhat project, or of the pool's artifact or code; or \"pancakeswap\" or \"uniswap-v4\" (default: Uniswap's)")
+	f.StringVar(&o.State, "state", "", "a `file` that vm.dumpState or anvil wrote, with the fork or the hook deployed in it")
 	f.StringVar(&o.Factory, "factory", "", "the `address` of the fork's factory, in --state or on --rpc")
 	f.StringSliceVar(&o.Allow, "allow", nil, "accept the difference with this `name`, as a report prints it; repeatable")
 	f.BoolVar(&o.IgnoreRevertReasons, "ignore-revert-reasons", false, "let the pool revert with other reasons than Uniswap's")
@@ -29,7 +29,7 @@ func bytecodeFlags(cmd *cobra.Command, o *diff.Options) {
 
 // factoryNodeFlags are for a command that has no other use for a node.
 func factoryNodeFlags(cmd *cobra.Command, o *diff.Options) {
-	cmd.Flags().StringVar(&o.RPC, "rpc", "", "the HTTP `URL` of a node that has --factory; DIFFHARNESS_RPC keeps its key off the command line")
+	cmd.Flags().StringVar(&o.RPC, "rpc", "", "the HTTP `URL` of a node that has --factory or --hook; DIFFHARNESS_RPC keeps its key off the command line")
 	cmd.Flags().Var(block{&o.Block}, "block", "the `block` to read the node at: a number, or latest, safe or finalized (default: latest)")
 }
 
@@ -88,4 +88,15 @@ func (s shard) Set(text string) error {
 	}
 	s.search.Shard, s.search.Shards = i, n
 	return nil
+}
+
+// hookFlags are those of the commands that can check a v4 hook.
+func hookFlags(cmd *cobra.Command, h *diff.Hook) {
+	f := cmd.Flags()
+	f.StringVar(&h.Code, "hook", "", "the `path` of a v4 hook's artifact or project; or its address, in --state or on --rpc")
+	f.StringArrayVar(&h.Arguments, "hook-arg", nil, "an argument of the hook's constructor, as `NAME=VALUE`; repeatable")
+	f.StringVar(&h.Bits, "hook-bits", "", "the hook's `permissions`, such as beforeSwap,afterSwap or 0xc0 (default: its getHookPermissions)")
+	f.StringArrayVar(&h.Data, "hook-data", nil, "the hookData of each op: `0x…`, or else one TYPE=VALUE for each value to encode")
+	f.StringArrayVar(&h.Pools, "hook-pool", nil, "offer the hook only `pools` such as fee=dynamic,tickSpacing=60,currency0=ether; repeatable")
+	f.StringVar(&h.MaxTake, "max-take", "", "the largest `share` of an op that the hook may keep, such as 30bps or 30bps,remove=1% (default: nothing)")
 }

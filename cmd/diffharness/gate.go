@@ -15,16 +15,20 @@ func (a *app) gateCommand() *cobra.Command {
 	)
 	cmd := &cobra.Command{
 		Use:   "gate",
-		Short: "Run the conformance suite on a fork's bytecode or on a simulator",
+		Short: "Run the conformance suite on a fork's bytecode, a v4 hook or a simulator",
 		Long: `Run the conformance suite: saved regressions, the known cases, and random ops and
 an enumeration on built-in pools of every kind. It takes about 20 seconds on two
 cores. Each finding is shrunk, and saved as a pool file and a Foundry test.
 
 For a fork it lists each way in which it differs from Uniswap. Accept those that
-you intend with --allow; all else stays exact.`,
+you intend with --allow; all else stays exact.
+
+For a hook it tells what the hook takes, what it refuses and where it breaks,
+against the same pool without it.`,
 		Example: `  diffharness gate --contracts .
   diffharness gate --contracts out/Pool.sol/Pool.json --allow removed:flash
   diffharness gate --state state.json --factory 0x5FbDB2315678afecb367f032d93F642f64180aa3
+  diffharness gate --hook out/MyHook.sol/MyHook.json --max-take 30bps
   diffharness gate --adapter 'node my-adapter.js' --tolerance 2wei
   diffharness gate --contracts Pool.json --regressions test/reproducers --duration 10m
   diffharness gate --contracts Pool.json --shard 1/4 --json > shard-1.json`,
@@ -35,6 +39,7 @@ you intend with --allow; all else stays exact.`,
 	searchFlags(cmd, &suite.Search)
 	lockstepFlags(cmd, &o)
 	factoryNodeFlags(cmd, &o)
+	hookFlags(cmd, &o.Hook)
 	return a.reports(cmd, func(cmd *cobra.Command, _ []string) (r *diff.Report, err error) {
 		if suite.Regressions, err = a.scan(fixtures.Reading{}, regressions, nil); err != nil {
 			return nil, err
@@ -42,8 +47,8 @@ you intend with --allow; all else stays exact.`,
 		if err := a.dropIdleNode(&o); err != nil {
 			return nil, err
 		}
-		if o.Contracts == "" && o.Adapter == "" && o.Factory == "" {
-			a.note("Neither --contracts nor --adapter was given, so this checked Uniswap's own pool and nothing of yours.")
+		if o.Contracts == "" && o.Adapter == "" && o.Factory == "" && o.Hook.Code == "" {
+			a.note("Neither --contracts, --hook nor --adapter was given, so this checked Uniswap's own pool and nothing of yours.")
 		}
 		o.Progress = a.track("gate")
 		return diff.Gate(cmd.Context(), suite, o)

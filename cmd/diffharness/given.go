@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ethereum/go-ethereum/common"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -21,7 +22,7 @@ import (
 // namesInput reports whether a flag says what is to be checked. An empty value,
 // such as that of a variable which is not set, would leave that out in silence.
 func namesInput(flag string) bool {
-	return slices.Contains([]string{"contracts", "adapter", "pool", "rpc", "address", "regressions", "logs", "config", "sqrt-price", "state", "factory", "manager", "end", "decimals"}, flag)
+	return slices.Contains([]string{"contracts", "adapter", "pool", "rpc", "address", "regressions", "logs", "config", "sqrt-price", "state", "factory", "manager", "end", "decimals", "hook"}, flag)
 }
 
 // accumulates reports whether a flag's values on the command line, in its variable and in the config file all count.
@@ -105,9 +106,9 @@ func (a *app) dropIdleNode(o *diff.Options) error {
 	if a.typed["rpc"] {
 		unlessTyped(a, "state", &o.State)
 	}
-	if o.Factory == "" || o.State != "" {
+	if o.Factory == "" && !common.IsHexAddress(o.Hook.Code) || o.State != "" {
 		unlessTyped(a, "rpc", &o.RPC)
-		return a.refuseTyped("is for a factory on a node, with --rpc and --factory", "block")
+		return a.refuseTyped("is for a factory or a hook on a node, with --rpc", "block")
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-// Command diffharness shows whether an implementation of Uniswap v3 is exact
+// Command diffharness shows whether an implementation of Uniswap v3 or v4 is exact
 // to the wei, and finds the shortest sequence that shows it is not.
 package main
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
+	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/holiman/uint256"
 )
 
@@ -69,6 +70,25 @@ func (d *Dump) Storage(address common.Address, key common.Hash) (common.Hash, er
 // ChainID is 0 for the dumps of forge and anvil, which do not name their chain.
 func (d *Dump) ChainID() uint64 { return d.chainID }
 
+// Alloc returns the state as a genesis allocation.
+func (d *Dump) Alloc() types.GenesisAlloc {
+	alloc := types.GenesisAlloc{}
+	add := func(address common.Address) types.Account {
+		if _, ok := alloc[address]; !ok {
+			a := d.accounts[address]
+			alloc[address] = types.Account{Nonce: a.Nonce, Balance: a.Balance.ToBig(), Code: a.Code, Storage: map[common.Hash]common.Hash{}}
+		}
+		return alloc[address]
+	}
+	for address := range d.accounts {
+		add(address)
+	}
+	for s, value := range d.storage {
+		add(s.address).Storage[s.key] = value
+	}
+	return alloc
+}
+
 // Marshal returns JSON that Parse reads. The same state gives the same bytes.
 func (d *Dump) Marshal() []byte {
 	type entry struct {
@@ -78,18 +98,8 @@ func (d *Dump) Marshal() []byte {
 		Storage map[common.Hash]common.Hash `json:"storage,omitempty"`
 	}
 	entries := map[common.Address]entry{}
-	add := func(address common.Address) entry {
-		if _, ok := entries[address]; !ok {
-			a := d.accounts[address]
-			entries[address] = entry{a.Nonce, a.Balance.Hex(), a.Code, map[common.Hash]common.Hash{}}
-		}
-		return entries[address]
-	}
-	for address := range d.accounts {
-		add(address)
-	}
-	for s, value := range d.storage {
-		add(s.address).Storage[s.key] = value
+	for address, a := range d.Alloc() {
+		entries[address] = entry{a.Nonce, hexutil.EncodeBig(a.Balance), a.Code, a.Storage}
 	}
 	text, _ := json.MarshalIndent(struct { // Plain data always can be.
 		ChainID  uint64                   `json:"chainId"`

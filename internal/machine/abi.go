@@ -87,6 +87,9 @@ func Type(name string) Field { return fields(name)[0] }
 // Selector returns the four bytes that call a function.
 func Selector(signature string) []byte { return crypto.Keccak256([]byte(signature))[:4:4] }
 
+// Topic returns the word that names an event.
+func Topic(signature string) Word { return WordAt(crypto.Keccak256([]byte(signature)), 0) }
+
 // Uint returns n as a word.
 func Uint[T ~uint8 | ~uint16 | ~uint32 | ~uint64 | ~int](n T) Word { return Word{uint64(n)} }
 

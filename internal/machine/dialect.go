@@ -159,7 +159,11 @@ func (d *Dialect) KindOf(data []byte) reference.Kind {
 
 // Knows reports whether call data is for one of the family's functions or getters.
 func (d *Dialect) Knows(data []byte) bool {
-	return d.KindOf(data) != 0 || slices.ContainsFunc(getterSelectors[:Balances], func(known []byte) bool { return bytes.HasPrefix(data, known) })
+	calls := func(selector []byte) bool { return bytes.HasPrefix(data, selector) }
+	if v4, isV4 := d.Family.(V4); isV4 {
+		return v4.Site == nil && slices.ContainsFunc(managerSelectors, calls)
+	}
+	return d.KindOf(data) != 0 || slices.ContainsFunc(getterSelectors[:Balances], calls)
 }
 
 func (d *Dialect) abis() []*abi.ABI {
@@ -173,8 +177,13 @@ func (d *Dialect) FunctionName(selector []byte) string {
 			return m.RawName
 		}
 	}
-	if len(selector) < 4 {
+	switch callback := HookCallbackOf(selector); {
+	case len(selector) < 4:
 		return "fallback"
+	case callback != nil:
+		return callback.Bit.String()
+	case bytes.HasPrefix(selector, UnlockCallback):
+		return "unlockCallback"
 	}
 	return fmt.Sprintf("%#x", selector[:4])
 }
@@ -186,6 +195,9 @@ func (d *Dialect) Describe(r *Reply) string {
 	}
 	if text, known := describeError(r.Output); known && d.Profile == reference.UniswapV4 {
 		return "revert " + text
+	}
+	if callback, reason := unwrap(r.Output); callback != nil {
+		return d.Describe(&Reply{Reverted, reason}) + ", from " + callback.Bit.String()
 	}
 	for _, a := range d.abis() {
 		custom, err := a.ErrorByID([4]byte(r.Output))

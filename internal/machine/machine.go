@@ -81,6 +81,8 @@ type Outcome struct {
 	Traced bool
 	// Gas is what a transaction that makes the call pays for.
 	Gas uint64
+	// Hook is set if there is one under test.
+	Hook *Hooked
 }
 
 // Log is an event as the EVM emits it.

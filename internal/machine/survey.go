@@ -47,6 +47,13 @@ type Survey struct {
 	Sociable, Alone bool
 	// Maker tells a reader how pools are made.
 	Maker string
+	// Hook is the one under test, or nil.
+	Hook *Hook
+}
+
+// Theirs reports whether there is code in it that is not one of the pinned contracts, and so has functions of its own to try.
+func (s *Survey) Theirs() bool {
+	return s.Foreign || len(s.Code) > 0 && s.Profile == reference.UniswapV4
 }
 
 // SelfContained reports whether the pool could mint and swap with nothing but its own code.

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -11,7 +12,10 @@ import (
 )
 
 // V4 is the family of Uniswap v4.
-type V4 struct{}
+type V4 struct {
+	// Site is nil unless there is a hook under test.
+	Site *Site
+}
 
 var (
 	// Manager is where the manager stands: at its address on mainnet, which its code has built in.
@@ -27,12 +31,13 @@ const Ether = 3
 // CurrencyIndex returns the place of one of the Currencies, or -1.
 func CurrencyIndex(currency reference.Address) int { return slices.Index(Currencies[:], currency) }
 
-func keyWords(key reference.PoolKey) []Word {
+// KeyWords returns a pool's key as the ABI holds it.
+func KeyWords(key reference.PoolKey) []Word {
 	return []Word{Addr(key.Currency[0]), Addr(key.Currency[1]), Uint(key.Fee), Int(key.TickSpacing), Addr(key.Hooks)}
 }
 
 // PoolID returns the id of the pool with a key.
-func PoolID(key reference.PoolKey) Word { return hashWords(keyWords(key)...) }
+func PoolID(key reference.PoolKey) Word { return hashWords(KeyWords(key)...) }
 
 func hashWords(words ...Word) (hash Word) {
 	return *hash.SetBytes32(crypto.Keccak256(AppendWords(make([]byte, 0, 5*32), words...)))
@@ -44,6 +49,15 @@ func Specified(op *reference.Op) reference.Int {
 		return op.AmountSpecified.Neg().Sub(reference.NewInt(1))
 	}
 	return op.AmountSpecified.Neg()
+}
+
+// SetSpecified is the inverse of Specified.
+func SetSpecified(op *reference.Op, amount reference.Int) {
+	// The most negative amount is its own negation.
+	op.AmountSpecified = amount.Neg()
+	if op.OneMore = amount.Sign() < 0 && op.AmountSpecified.Sign() < 0; op.OneMore {
+		op.AmountSpecified = op.AmountSpecified.Sub(reference.NewInt(1))
+	}
 }
 
 // pack returns two int128 as one word, the first in its high half.
@@ -69,6 +83,8 @@ func (V4) AppendOutput(dst []byte, op *reference.Op, r *reference.Result) []byte
 			dst = AppendWords(dst, delta, pack(reference.Int(r.Fee[0]), reference.Int(r.Fee[1])))
 		case reference.Settle, reference.CollectProtocolFees:
 			dst = AppendWords(dst, Word(r.Amount[0]))
+		case reference.TransferClaim:
+			dst = AppendWords(dst, Bool(true))
 		}
 	}
 	return dst
@@ -78,6 +94,7 @@ var outputsV4 = map[reference.Kind][]Field{
 	reference.Initialize: fields("int24 tick"), reference.Swap: fields("int128 amount0, int128 amount1"), reference.Donate: fields("int128 amount0, int128 amount1"),
 	reference.ModifyLiquidity: fields("int128 amount0, int128 amount1, int128 feesAccrued0, int128 feesAccrued1"),
 	reference.Settle:          fields("uint256 paid"), reference.CollectProtocolFees: fields("uint256 amountCollected"),
+	reference.TransferClaim: fields("bool success"),
 }
 
 // Output takes apart the deltas, of which a word holds two.
@@ -113,13 +130,13 @@ var eventsV4 = map[reference.Kind]*EventType{
 }
 
 // AppendEvents appends the manager's events, in order.
-func (V4) AppendEvents(dst []Event, t *Transition) []Event {
+func (f V4) AppendEvents(dst []Event, t *Transition) []Event {
 	if t.Result.Err != nil {
 		return dst
 	}
-	sender, home := Addr(t.Op.Sender), t.After.Config()
-	for op, r := range t.Op.Each(&t.Result) {
-		key, kind := op.KeyIn(home), op.Kind
+	home := t.After.Config()
+	for op, r := range t.Op.All(&t.Result) {
+		key, kind, sender, currency := f.Site.Key(op.KeyIn(home)), op.Kind, Addr(cmp.Or(op.Sender, t.Op.Sender)), Addr(f.Site.Currency(op.Currency))
 		var id Word
 		if kind.OnPool() {
 			id = PoolID(key)
@@ -137,9 +154,11 @@ func (V4) AppendEvents(dst []Event, t *Transition) []Event {
 		case reference.SetProtocolFee:
 			v = EventValues{id, Uint(reference.UniswapV4.PackShares(op.FeeProtocol))}
 		case reference.MintClaim:
-			v = EventValues{sender, {}, Addr(op.Recipient), Addr(op.Currency), op.Amount[0]}
+			v = EventValues{sender, {}, Addr(op.Recipient), currency, op.Amount[0]}
 		case reference.BurnClaim:
-			kind, v = reference.MintClaim, EventValues{sender, Addr(op.Recipient), {}, Addr(op.Currency), op.Amount[0]}
+			kind, v = reference.MintClaim, EventValues{sender, Addr(op.Recipient), {}, currency, op.Amount[0]}
+		case reference.TransferClaim:
+			kind, v = reference.MintClaim, EventValues{sender, cmp.Or(Addr(op.Holder), sender), Addr(op.Recipient), currency, op.Amount[0]}
 		default:
 			continue
 		}
@@ -148,12 +167,14 @@ func (V4) AppendEvents(dst []Event, t *Transition) []Event {
 	return dst
 }
 
-// AppendTransfers appends each account's change, and the manager's.
-func (V4) AppendTransfers(dst []Transfer, t *Transition) []Transfer {
+// AppendTransfers appends the manager's change and, unless there is a hook that may move tokens by itself, each account's.
+func (f V4) AppendTransfers(dst []Transfer, t *Transition) []Transfer {
 	var total [len(Currencies)]reference.Int
 	for _, moved := range t.Result.Moved {
 		token := CurrencyIndex(moved.Currency)
-		dst, total[token] = append(dst, Transfer{Token: token, Account: moved.Account, Change: moved.Amount}), total[token].Sub(moved.Amount)
+		if total[token] = total[token].Sub(moved.Amount); f.Site == nil {
+			dst = append(dst, Transfer{Token: token, Account: moved.Account, Change: moved.Amount})
+		}
 	}
 	for token, change := range total {
 		if change.Sign() != 0 {

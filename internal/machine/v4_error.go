@@ -82,3 +82,15 @@ func describeError(data []byte) (string, bool) {
 	}
 	return "", false
 }
+
+// unwrap returns the callback and its revert data, if data is the manager's report of a hook's failure.
+func unwrap(data []byte) (callback *HookCallback, reason []byte) {
+	const head = 4 + 5*32
+	if len(data) < head || !bytes.HasPrefix(data, wrappedSelector) {
+		return nil, nil
+	}
+	if size := WordAt(data[4:], 4); size.LtUint64(uint64(len(data) - head + 1)) {
+		return HookCallbackOf(data[36:]), data[head:][:size[0]]
+	}
+	return nil, nil
+}

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 
@@ -61,8 +62,8 @@ func (V4) AppendTouched(keys []Key, t *Transition) []Key {
 	if t.Result.Err != nil {
 		return keys
 	}
-	for op, r := range t.Op.Each(&t.Result) {
-		other := op.Key
+	for op, r := range t.Op.All(&t.Result) {
+		other, sender := op.Key, cmp.Or(op.Sender, t.Op.Sender)
 		if other != nil && op.Kind.OnPool() {
 			keys = append(keys, scalarsOf(other)...)
 		}
@@ -72,7 +73,7 @@ func (V4) AppendTouched(keys []Key, t *Transition) []Key {
 			for _, tick := range [...]int32{op.TickLower, op.TickUpper} {
 				keys = append(keys, Key{Getter: Ticks, Index: tick, Other: other}, Key{Getter: TickBitmap, Index: config.Word(tick), Other: other})
 			}
-			keys = append(keys, Key{Getter: Positions, Position: reference.PositionKey{Owner: t.Op.Sender, Range: op.Range, Salt: op.Salt}, Other: other})
+			keys = append(keys, Key{Getter: Positions, Position: reference.PositionKey{Owner: sender, Range: op.Range, Salt: op.Salt}, Other: other})
 		case reference.Swap:
 			for i := range r.Steps {
 				if step := &r.Steps[i]; step.Stop == reference.TickCrossed {
@@ -81,6 +82,8 @@ func (V4) AppendTouched(keys []Key, t *Transition) []Key {
 			}
 		case reference.MintClaim, reference.BurnClaim:
 			keys = append(keys, claimKey(op.Recipient, op.Currency))
+		case reference.TransferClaim:
+			keys = append(keys, claimKey(op.Recipient, op.Currency), claimKey(cmp.Or(op.Holder, sender), op.Currency))
 		}
 	}
 	return keys
@@ -117,20 +120,22 @@ const (
 	liquidityAt, ticksAt, bitmapAt, positionsAt = 3, 4, 5, 6
 )
 
-var protocolFeeSlots = func() (slots []Word) {
+func protocolFeeSlotsOf(site *Site) (slots []Word) {
 	for _, currency := range Currencies {
-		slots = append(slots, hashWords(Addr(currency), Uint(protocolFeesSlot)))
+		slots = append(slots, hashWords(Addr(site.Currency(currency)), Uint(protocolFeesSlot)))
 	}
 	return slots
-}()
+}
+
+var protocolFeeSlots = protocolFeeSlotsOf(nil)
 
 // PoolSlot returns the first slot of the pool with an id.
 func PoolSlot(id Word) Word { return hashWords(id, Uint(PoolsSlot)) }
 
 // AppendSlots appends the slots that hold a record, given the first of the pool that is meant unless the key names another.
-func (V4) AppendSlots(dst []Word, pool Word, key Key) []Word {
+func (f V4) AppendSlots(dst []Word, pool Word, key Key) []Word {
 	if key.Other != nil {
-		pool = PoolSlot(PoolID(*key.Other))
+		pool = PoolSlot(PoolID(f.Site.Key(*key.Other)))
 	}
 	at := func(offset uint64) (slot Word) { return *slot.AddUint64(&pool, offset) }
 	var start Word
@@ -143,9 +148,12 @@ func (V4) AppendSlots(dst []Word, pool Word, key Key) []Word {
 	case Liquidity:
 		return append(dst, at(liquidityAt))
 	case ProtocolFees:
+		if f.Site != nil {
+			return append(dst, f.Site.protocolFeeSlots...)
+		}
 		return append(dst, protocolFeeSlots...)
 	case Claims:
-		return append(dst, hashWords(Addr(Currencies[key.Index]), hashWords(Addr(key.Position.Owner), Uint(claimsSlot))))
+		return append(dst, hashWords(Addr(f.Site.Currency(Currencies[key.Index])), hashWords(Addr(key.Position.Owner), Uint(claimsSlot))))
 	case TickBitmap:
 		start, count = hashWords(Int(key.Index), at(bitmapAt)), 1
 	case Ticks:

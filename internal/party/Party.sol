@@ -93,6 +93,10 @@ contract Party {
                 mstore(32, 0)
                 return(0, 64)
             }
+            case 0xd737d0c7 { // msgSender(), which hooks ask of a router
+                mstore(0, address())
+                return(0, 32)
+            }
             mstore(0, shl(224, selector))
             switch selector
             case 0x575e24b4 { // beforeSwap

@@ -34,7 +34,8 @@ type State struct {
 	destroyed []*account
 	preimages []Preimage
 
-	reads *[]Location
+	reads  *[]Location
+	writes int
 
 	base  Base
 	loads int
@@ -168,6 +169,9 @@ func (s *State) AppendChanges(dst []Change) []Change {
 
 // Watch appends every slot that is read to reads, until it is called with nil.
 func (s *State) Watch(reads *[]Location) { s.reads = reads }
+
+// Writes counts the writes to storage, transient or not. Those that are undone stay counted.
+func (s *State) Writes() int { return s.writes }
 
 // Peek returns a slot's value without a trace.
 func (s *State) Peek(address common.Address, slot common.Hash) common.Hash {

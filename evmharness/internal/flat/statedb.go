@@ -43,6 +43,7 @@ func (s *State) SetState(address common.Address, slot, value common.Hash) common
 	}
 	s.undo = append(s.undo, change{kind: cellWritten, cell: c, previous: previous})
 	c.value = value
+	s.writes++
 	return previous
 }
 
@@ -59,6 +60,7 @@ func (s *State) SetTransientState(address common.Address, slot, value common.Has
 		}
 	})
 	s.transient[at] = value
+	s.writes++
 }
 
 func (s *State) AddressInAccessList(address common.Address) bool {

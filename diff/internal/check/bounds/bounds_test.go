@@ -95,3 +95,34 @@ func TestThePapersOwnClaimsAreScoredButDoNotGate(t *testing.T) {
 	require.Equal(t, NotApplicable, inRange.Claims[LiteralAcrossTicks].Status)
 	require.Equal(t, Refuted, across.Claims[LiteralAcrossTicks].Status)
 }
+
+func TestV4sStepKeepsItsBoundsAndReachesThem(t *testing.T) {
+	rng, stats := rand.New(rand.NewPCG(1, 2)), new(Stats)
+	for range 3000 {
+		file := generate.Fresh(rng, reference.UniswapV4)
+		p, err := file.State(reference.UniswapV4)
+		require.NoError(t, err)
+		g := generate.New(rng, generate.Trading, nil)
+		for range 12 {
+			op := g.Next(&p)
+			next, r := p.Apply(op)
+			if p = next; op.Kind == reference.Swap && r.Err == nil {
+				require.Empty(t, new(Tracker).SwapV4(&op, r.Steps, r.Core, stats))
+			}
+		}
+	}
+	for _, ending := range []Ending{AtTarget, InputSpentWithoutFee, OutputBought} {
+		require.Greater(t, stats.DustByEnding[ending], 0.99, ending)
+	}
+}
+
+func TestV3sLimitOnAnInputsDustIsNotV4s(t *testing.T) {
+	p, err := reference.New(reference.Config{Fee: 3000, TickSpacing: 60, Profile: reference.UniswapV4, Currency: [2]reference.Address{{1}, {2}}}, 0)
+	require.NoError(t, err)
+	p, _ = p.Apply(reference.Op{Kind: reference.Initialize, SqrtPriceX96: q96.SqrtPriceAt(30)})
+	p, _ = p.Apply(reference.Op{Kind: reference.ModifyLiquidity, Range: reference.Range{TickUpper: 60}, V4: reference.V4{LiquidityDelta: reference.Int{0, 1 << 42}}})
+	op := reference.NewSwap(false, reference.NewInt(10_000))
+	_, r := p.Apply(op)
+	require.Empty(t, new(Tracker).SwapV4(&op, r.Steps, r.Core, new(Stats)))
+	require.NotEmpty(t, new(Tracker).Swap(&op, 3000, r.Steps, r.Core, new(Stats)))
+}

@@ -116,7 +116,7 @@ func (c *comparison) noteAdaptations() {
 // follows from another difference.
 func (c *comparison) anyReason(op *reference.Op) bool {
 	if op.ForV4 {
-		return false
+		return op.Kind == reference.Call
 	}
 	if op.Kind >= reference.Malformed {
 		meant := c.survey.KindOf(op.Raw.Data)

@@ -39,13 +39,22 @@ func (c *comparison) describeCall(name string) string {
 
 // FollowsFrom reports whether a difference is only the lesser side of a fault: a function that moves tokens also makes calls.
 func (d *Divergence) FollowsFrom(fault *Divergence) bool {
+	if d.usual != d.Allow && d.usual != "" {
+		return fault.Allow == d.usual
+	}
+	if name, isOpen := strings.CutPrefix(d.Allow, openCallback); isOpen {
+		return fault.Topic == letsIn+": "+name
+	}
 	name, isOpen := strings.CutPrefix(d.Allow, openFunction)
-	return isOpen && fault.Topic == property.NoStrangerMoves+" by "+name
+	return isOpen && (fault.Topic == property.NoStrangerMoves+" by "+name || fault.Topic == letsTake+": "+name)
 }
 
 // effect says what the last op did that the reference cannot follow, or returns "".
 func (s *Session) effect() string {
 	c := &s.comparison
+	if s.outcome.Hook != nil {
+		return s.hookEffect()
+	}
 	if write, found := c.machine.Stray(); found {
 		return "writes to slot " + write.Slot.Hex()
 	}
@@ -69,7 +78,7 @@ func (s *Session) judgeStranger() *Divergence {
 	}
 	for _, t := range s.outcome.Transfers {
 		if t.Pool && t.Change.Sign() < 0 {
-			return single(Property, property.NoStrangerMoves+" by "+name, Row{fmt.Sprintf("token%d taken by %s", t.Token, c.describeCall(name)), "0", t.Change.Neg().String()})
+			return single(Property, property.NoStrangerMoves+" by "+name, Row{machine.CurrencyNames[t.Token] + " taken by " + c.describeCall(name), "0", t.Change.Neg().String()})
 		}
 	}
 	for i := range s.outcome.Calls {
@@ -110,6 +119,11 @@ func (s *Session) tryPrivileged(op *reference.Op) error {
 		return err // Anyone can, which a stranger's call shows.
 	}
 	name := c.survey.FunctionName(op.Raw.Data)
-	c.differ(privileged+name, Row{c.describeCall(name) + " by " + op.Sender.String() + ", who is not the owner", "changes nothing", effect})
+	row := Row{c.describeCall(name) + " by " + op.Sender.String() + ", who is not the owner", "changes nothing", effect}
+	if c.survey.Hook != nil {
+		c.deviate(privileged+name, row, Demand{Kind: MustRevert})
+	} else {
+		c.differ(privileged+name, row)
+	}
 	return nil
 }

@@ -35,13 +35,26 @@ const (
 	fixedOwner      = "fixed-owner"
 	unguarded       = "no-delegatecall-guard"
 	lenientCalls    = "accepts-malformed-calls"
+
+	// These are a hook's. NoLiquidity is not met in an op: it lets a hook that refuses all providers have a verdict.
+	NoLiquidity  = "no-outside-liquidity"
+	take         = "take:"
+	everything   = "everything"
+	highFee      = "high-fee"
+	refuses      = "refuses:"
+	panics       = "panics:"
+	exitDelayed  = "exit-delayed:"
+	exitRefused  = "exit-refused:"
+	roundTrip    = "round-trip"
+	sharedState  = "shared-state"
+	openCallback = "open-callback:"
+	idleCallback = "idle-callback:"
+	// hugeAmounts stands for all else in the name of a refusal of an amount that no real token has.
+	hugeAmounts = "huge-amounts"
 )
 
 // aspects is what the report says to be the same unless a difference, or a divergence in a part, touches it.
-var aspects = []struct {
-	name    string
-	touches []string
-}{
+var aspects = []aspect{
 	{"amounts, prices and ticks", []string{"result", "slot0", "liquidity", "ticks", "callback", "outcome", "panic", "parameters"}},
 	{"positions and their fees", []string{"positions", "fees", "write to another record"}},
 	{"the oracle", []string{"oracle"}},
@@ -57,9 +70,34 @@ var aspects = []struct {
 	{"the delegatecall guard", []string{unguarded}},
 }
 
-// Untouched returns the aspects of a pool that none of some kinds of divergence, or names of differences, is about.
-func Untouched(kinds []string) (names []string) {
-	for _, aspect := range aspects {
+// hookAspects is the same for a hook.
+var hookAspects = []aspect{
+	{"the manager's state and all deltas", []string{"result", "slot0", "liquidity", "ticks", "outcome", "positions", "fees", "transfers", "claims", "event"}},
+	{"callbacks refuse strangers", []string{letsIn, openCallback}},
+	{"strangers change nothing", []string{letsTake, openFunction, privileged}},
+	{"bits, permissions and callbacks agree", []string{belies, idleCallback}},
+	{"nothing that it returns is ignored", []string{isIgnored}},
+	{"its deltas settle", []string{unsettled, malformed}},
+	{"a quote is what is paid", []string{quotesFalse}},
+	{"its take is within the limit", []string{take, highFee, quotesFalse}},
+	{"it refuses nothing", []string{refuses, panics, exitDelayed, exitRefused, unsettled, malformed, belies, NoLiquidity}},
+	{"providers can leave", []string{exitDelayed, exitRefused, unsettled, malformed, belies, NoLiquidity}},
+	{"no round trip gains", []string{roundTrip}},
+	{"its pools are apart", []string{sharedState}},
+}
+
+type aspect struct {
+	name    string
+	touches []string
+}
+
+// Untouched returns the aspects of a pool, or of a hook, that none of some topics of divergences, or names of differences, is about.
+func Untouched(kinds []string, ofHook bool) (names []string) {
+	all := aspects
+	if ofHook {
+		all = hookAspects
+	}
+	for _, aspect := range all {
 		if !slices.ContainsFunc(aspect.touches, func(part string) bool {
 			return slices.ContainsFunc(kinds, func(kind string) bool { return strings.HasPrefix(kind, part) || strings.HasSuffix(kind, ": "+part) })
 		}) {
@@ -74,6 +112,7 @@ func CheckName(name string) error {
 	known := []string{
 		RevertReasons, ExtraStorage, removed, signature, getterFields, listedCaller, extraEvent, missingEvent, changedEvent, extraCall, callOrder,
 		openFunction, privileged, ownFeeRule, feeSent, feeKept, bornInitialized, fixedOwner, unguarded, lenientCalls,
+		NoLiquidity, take, highFee, refuses, panics, exitDelayed, exitRefused, roundTrip, sharedState, openCallback, idleCallback,
 	}
 	if kind, about, hasColon := strings.Cut(name, ":"); hasColon && about != "" && slices.Contains(known, kind+":") || !hasColon && slices.Contains(known, name) {
 		return nil
@@ -124,6 +163,9 @@ func (s *Session) unallowed(first *Divergence) *Divergence {
 // surveyed returns the divergences that show before any op.
 func (s *Session) surveyed() *Divergence {
 	c := &s.comparison
+	if c.survey.Hook != nil {
+		s.surveyedHook()
+	}
 	for getter := range machine.Fee {
 		usual := len(c.survey.Fields(getter))
 		switch words, reshaped := c.survey.Reshaped(getter); {

@@ -20,6 +20,7 @@ const (
 	Property    Source = "property"
 	Bound       Source = "bound"
 	Chain       Source = "chain"
+	Hook        Source = "hook"
 )
 
 // Sides names the side that is taken as right, and the side that is held against it.
@@ -33,6 +34,8 @@ func (s Source) Sides() (want, got string) {
 		return "expected", "pool"
 	case Chain:
 		return "replay", "chain"
+	case Hook:
+		return "expected", "with the hook"
 	}
 	return "required", "pool"
 }
@@ -61,7 +64,8 @@ type Divergence struct {
 	// Detail is more for a reader, such as a process's standard error.
 	Detail string
 	// Costly marks a hang or a crash, which is slow to meet again.
-	Costly bool
+	// Slow marks an op that uses all its gas.
+	Costly, Slow bool
 
 	// Allow is its name if it is a difference that a fork may intend.
 	Allow string
@@ -76,6 +80,10 @@ type Divergence struct {
 	// Key is the record, and Stray the write, that differed; if it was one.
 	Key   *machine.Key
 	Stray *machine.Write
+	// Demand is set if a test can show it on a hook.
+	Demand *Demand
+	// usual is the name that a hook's refusal would have for an amount that is not huge.
+	usual string
 }
 
 // Kind is the same for divergences that probably have one cause.

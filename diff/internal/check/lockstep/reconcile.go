@@ -15,7 +15,7 @@ func (s *Session) reconcile() *Divergence {
 	c, t := &s.comparison, &s.last
 	op, accepted := &t.Op, s.outcome.Status == machine.Returned
 	switch {
-	case op.ForV4: // Nothing is left to a manager's choice.
+	case op.ForV4 && (op.Kind != reference.Call || c.survey.Hook != nil): // Nothing is left to a manager's choice.
 	case op.Kind == reference.Malformed && op.Raw.Delegated && c.survey.Foreign && s.outcome.Status != machine.Halted:
 		c.waive() // A proxy finds no code in an account without its state. A twin tries the guard.
 	case op.Kind >= reference.Malformed && accepted:

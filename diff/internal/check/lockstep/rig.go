@@ -3,17 +3,23 @@ package lockstep
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
+	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // Rig is what pool files are run on. With a Guest it is not safe for concurrent use.
 type Rig struct {
 	Target  *evmharness.Target
 	Lenient Leniency
+	// Limit is what a hook may take.
+	Limit hook.Limit
 	// Guest may be nil.
 	Guest Guest
 	// Probe, if set, traces the direct EVM from the deployment on.
@@ -101,11 +107,16 @@ func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*St
 		return bare
 	}
 	stand.meet(stand.surveyed(), func() *fixtures.Pool { return after(0) })
+	if err := r.prepareHook(ctx, stand, pool); err != nil {
+		return nil, nil, fmt.Errorf("%s: %w", pool.Source, err)
+	}
 	engine.Simulate(simulated && len(setup) <= maxSimulatedSetup)
 	for i := range setup {
 		d, err := stand.Step(&setup[i])
 		if err == nil && (d == nil || !d.Blocks()) && stand.last.Result.Err != nil {
-			err = stand.last.Result.Err
+			if err = stand.last.Result.Err; stand.outcome.Hook != nil {
+				err = errors.New(engine.Survey().Describe(&stand.outcome.Reply))
+			}
 		}
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			engine.Close()
@@ -117,10 +128,30 @@ func (r Rig) Open(ctx context.Context, pool *fixtures.Pool, simulated bool) (*St
 		}
 		stand.meet(d, func() *fixtures.Pool { return after(i + 1) })
 	}
-	stand.Allowed = stand.Tally.Fork
+	stand.Allowed, stand.now.past = stand.Tally.Fork, nil
 	engine.Simulate(simulated)
 	stand.Guest, stand.Window = r.Guest, pool.Window
 	return stand, nil, nil
+}
+
+// prepareHook gives a new stand what it needs if there is a hook under test.
+func (r Rig) prepareHook(ctx context.Context, stand *Stand, pool *fixtures.Pool) error {
+	if r.Target.Survey().Hook == nil {
+		if pool.NeedsHook {
+			return errors.New("it is about a hook's code: give that with --hook")
+		}
+		return nil
+	}
+	stand.limit = r.Limit
+	stand.reopen = func() (*Session, error) {
+		r.Probe = nil
+		again, _, err := r.Open(ctx, pool, false)
+		if again == nil {
+			return nil, err
+		}
+		return again.Session, nil
+	}
+	return stand.Follow([]reference.Op{machine.Float(fixtures.Others)})
 }
 
 // meet keeps the first failure of each kind. The divergence may be nil.

@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/diffharness/diffharness/diff/internal/check/bounds"
+	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/diff/internal/check/property"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
@@ -34,11 +35,18 @@ type Session struct {
 	bounds     bounds.Tracker
 	now        moment
 	saved      []moment
+
+	// limit is what a hook may take, and reopen returns a new session at this one's start, or nil.
+	limit  hook.Limit
+	reopen func() (*Session, error)
 }
 
 type moment struct {
 	pool    reference.Pool
 	scalars property.Scalars
+	// past and trip are kept for a hook.
+	past *past
+	trip hook.Trip
 }
 
 // NewSession starts from a machine that is in the state of start.
@@ -64,7 +72,9 @@ func (s *Session) Gas() uint64 { return s.outcome.Gas }
 func (s *Session) Accepted() bool { return s.outcome.Status == machine.Returned }
 
 // Changed reports whether the last op, a stranger's call, has left a trace in the pool.
-func (s *Session) Changed() bool { return s.comparison.waived && s.effect() != "" }
+func (s *Session) Changed() bool {
+	return (s.comparison.waived || s.outcome.Hook != nil) && s.effect() != ""
+}
 
 // Drift returns the drift of the swaps since the liquidity last changed hands, and its bound.
 func (s *Session) Drift() bounds.Point { return s.bounds.Drift() }
@@ -120,6 +130,9 @@ func (s *Session) Step(given *reference.Op) (*Divergence, error) {
 	if err := c.machine.Apply(&t.Op, work, &s.outcome); err != nil {
 		return nil, err
 	}
+	if c.survey.Hook != nil {
+		return s.stepHooked()
+	}
 	s.Tally.count(t)
 	if op.Setting != nil && op.Setting.Twin {
 		s.judgeTwin()
@@ -153,8 +166,11 @@ func (s *Session) compare() *Divergence {
 		c.noteAdaptations()
 	}
 	violation := property.Step(&t.Op, &s.now.scalars, &c.scalars)
-	if s.now = (moment{t.After, c.scalars}); t.After.Config() != s.usual {
+	if s.now.pool, s.now.scalars = t.After, c.scalars; t.After.Config() != s.usual {
 		s.now.pool = t.After.Amended(s.usual, t.After.State())
+	}
+	if c.survey.Hook != nil {
+		return nil // The rest is about the manager alone, and a hook may trade and donate in the middle of any op.
 	}
 	if violation != nil {
 		return broken(violation)
@@ -241,6 +257,9 @@ func (s *Session) Audit() (*Divergence, error) {
 	if d := s.comparison.twice((*comparison).audit); d != nil {
 		d.Topic = "getter: " + d.Topic
 		return d, nil
+	}
+	if s.comparison.survey.Hook != nil { // Whether providers can leave is up to the hook, so that is tried by ops.
+		return s.auditIsolation()
 	}
 	for _, check := range []func(machine.Machine, *reference.Pool) (*property.Violation, error){property.Structure, property.Solvent} {
 		if violation, err := check(s.comparison.machine, &s.now.pool); violation != nil || err != nil {

@@ -2,6 +2,7 @@ package lockstep
 
 import (
 	"github.com/diffharness/diffharness/diff/internal/check/bounds"
+	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -20,7 +21,15 @@ type Tally struct {
 	Bounds   bounds.Stats
 	Guest    GuestStats
 	Fork     ForkStats
+	Hook     hook.Stats
+	// Gas is what the ops have used above usualGas each, if there is a hook under test.
+	Gas uint64
 }
+
+// Effort is the number of transitions, where one on a hook that uses much gas counts as several.
+func (y *Tally) Effort() uint64 { return y.Transitions + y.Gas/gasPerEffort }
+
+const usualGas, gasPerEffort = 300_000, 150_000
 
 // Span is the ticks from Low to High.
 type Span struct {

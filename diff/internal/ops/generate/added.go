@@ -21,6 +21,8 @@ type Fork struct {
 	// Pool and Tokens are the addresses of the deployment that ops are for.
 	Pool   reference.Address
 	Tokens [2]reference.Address
+	// Hook is set if the code is a v4 hook's, and Pool is then its address.
+	Hook *machine.Hook
 }
 
 // Function is one that Uniswap's pool does not have.
@@ -35,8 +37,10 @@ type Function struct {
 
 // Study returns the functions and constants of a surveyed pool.
 func Study(s *machine.Survey) (f Fork) {
+	f.Hook = s.Hook
 	add := func(function Function) {
-		if !s.Knows(function.Selector) && !slices.ContainsFunc(f.Functions, func(other Function) bool { return bytes.Equal(other.Selector, function.Selector) }) {
+		isCallback := s.Hook != nil && (machine.HookCallbackOf(function.Selector) != nil || bytes.Equal(function.Selector, machine.UnlockCallback))
+		if !s.Knows(function.Selector) && !isCallback && !slices.ContainsFunc(f.Functions, func(other Function) bool { return bytes.Equal(other.Selector, function.Selector) }) {
 			f.Functions = append(f.Functions, function)
 		}
 	}
@@ -49,7 +53,8 @@ func Study(s *machine.Survey) (f Fork) {
 			continue
 		}
 		for _, selector := range coverage.Selectors(code) {
-			add(Function{Selector: selector})
+			// Three bytes that are compared are more often a number, which an ABI would tell.
+			add(Function{Selector: selector, Guessed: selector[0] == 0 && s.ABI != nil})
 		}
 	}
 	add(Function{Guessed: true})
@@ -62,7 +67,16 @@ func Study(s *machine.Survey) (f Fork) {
 // Tries returns calls of a function that are each to be made on a pool as it
 // is: by a stranger, by the owner, and with each constant that could be a key to it.
 func (g *Generator) Tries(p *reference.Pool, f Function) (scripts [][]reference.Op) {
-	g.look(p)
+	if g.look(p); g.config.Profile != reference.UniswapV4 {
+		return g.tries(f)
+	}
+	for _, script := range g.tries(f) {
+		scripts = append(scripts, inAndOut(script[0])...)
+	}
+	return scripts
+}
+
+func (g *Generator) tries(f Function) (scripts [][]reference.Op) {
 	tries := 300
 	if len(f.Selector) == 0 || f.Method != nil && len(f.Method.Inputs) == 0 {
 		tries = 8
@@ -132,7 +146,20 @@ type arguments struct {
 	ticks int
 }
 
+// key returns the key of a v4 pool, as calls have it.
+func (a *arguments) key() reference.PoolKey {
+	if a.Fork.Hook == nil {
+		return a.config.Key()
+	}
+	return a.Fork.Hook.Key(a.config.Key())
+}
+
 func (a *arguments) word(t *abi.Type) machine.Word {
+	if isV4 := a.config.Profile == reference.UniswapV4; isV4 && t.T == abi.FixedBytesTy && t.Size == 32 && a.percent(60) {
+		return machine.PoolID(a.key())
+	} else if isV4 && t.T == abi.UintTy && t.Size == 256 && a.percent(25) { // A claim's id is its currency.
+		return machine.Addr(a.key().Currency[a.IntN(2)])
+	}
 	switch t.T {
 	case abi.AddressTy:
 		return machine.Addr(pick(a.dice, a.Fork.Tokens[0], a.Fork.Tokens[1], stranger, stranger, a.held.Owner, pick(a.dice, a.Fork.Pool, reference.Address{})))
@@ -164,6 +191,9 @@ func (a *arguments) value(t *abi.Type) (encoded []byte, dynamic bool) {
 	case abi.ArrayTy:
 		return a.tuple(slices.Repeat([]*abi.Type{t.Elem}, min(t.Size, 16))), isDynamic(t)
 	case abi.TupleTy:
+		if t.String() == machine.KeyType && a.config.Profile == reference.UniswapV4 {
+			return machine.AppendWords(nil, machine.KeyWords(a.key())...), false
+		}
 		return a.tuple(t.TupleElems), isDynamic(t)
 	}
 	return machine.AppendWords(nil, a.word(t)), false

@@ -14,16 +14,22 @@ import (
 )
 
 // Bench returns a pool with deep liquidity, on which any constant can be tried as an amount.
-func Bench(spacing int32) *fixtures.Pool {
+func Bench(profile reference.Profile, spacing int32) *fixtures.Pool {
 	e := newEdge("A pool to try a fork's own code on", 3000, spacing, q96.SqrtPriceAt(5))
 	whole := reference.Config{TickSpacing: spacing}.UsableTicks()
 	e.position(whole.TickLower, whole.TickUpper, powerOfTwo(100))
 	e.position(-10*spacing, 10*spacing, powerOfTwo(70))
+	if profile == reference.UniswapV4 {
+		e.Profile = profile
+	}
 	return e.Pool
 }
 
 // Trade returns ops after which a pool owes fees of both tokens, to its positions and to the protocol.
-func Trade(p *reference.Pool) []reference.Op {
+func (f *Fork) Trade(p *reference.Pool) []reference.Op {
+	if p.Config().Profile == reference.UniswapV4 {
+		return tradeV4(p, f.Hook)
+	}
 	least, _ := p.Config().Profile.ShareRange()
 	e := newEdge("", 0, 0, uint256.Int{})
 	e.add(reference.Op{Kind: reference.SetFeeProtocol, Sender: fixtures.Admin, FeeProtocol: [2]uint32{least, least}})
@@ -60,7 +66,10 @@ func round(p *reference.Pool) []reference.Op {
 }
 
 // Uses returns scripts that put a constant of a pool's code in each place where it fits, but that of a range's end.
-func Uses(p *reference.Pool, c machine.Word) (scripts [][]reference.Op) {
+func (f *Fork) Uses(p *reference.Pool, c machine.Word) (scripts [][]reference.Op) {
+	if p.Config().Profile == reference.UniswapV4 {
+		return usesV4(p, c, f.Hook != nil)
+	}
 	usual := round(p)
 	edited := func(edit func(*reference.Op)) []reference.Op {
 		script := slices.Clone(usual)

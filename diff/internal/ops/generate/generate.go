@@ -28,6 +28,8 @@ type Generator struct {
 	burst int
 	// siblings are the other pools of a v4 manager that the sequence uses.
 	siblings []sibling
+	// course is for a pool with a hook under test.
+	course course
 
 	// The pool for which the op is being made.
 	pool   *reference.Pool
@@ -113,6 +115,8 @@ func (g *Generator) Favour(kind reference.Kind) { g.favourite = seldomTraded[kin
 // Next returns an op for the pool. It may well be one that reverts.
 func (g *Generator) Next(p *reference.Pool) reference.Op {
 	switch g.look(p); {
+	case g.Fork.Hook != nil:
+		return g.nextHooked(p)
 	case g.config.Profile == reference.UniswapV4:
 		return g.nextV4(p)
 	case g.probing && g.state.Initialized():

@@ -2,6 +2,8 @@ package generate
 
 import (
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -60,5 +62,41 @@ func TestNoCornerIsLostToARevert(t *testing.T) {
 				require.NoError(t, r.Err, "%s, op %d", file.Name, i)
 			}
 		}
+	}
+}
+
+func TestV4sOpsMeetEveryErrorAndSurviveTheFileFormat(t *testing.T) {
+	rng, errors := rand.New(rand.NewPCG(3, 4)), map[string]bool{}
+	for range 500 {
+		file := Fresh(rng, reference.UniswapV4)
+		file.Note = "Reproduces: a pool that may never get a price"
+		p, err := file.State(file.Profile)
+		require.NoError(t, err)
+		g, again := New(rng, Everything, nil), p
+		var ops []reference.Op
+		for range 60 {
+			ops = append(ops, g.Next(&p))
+			var r reference.Result
+			if p, r = p.Apply(ops[len(ops)-1]); r.Err != nil {
+				require.NotErrorIs(t, r.Err, reference.ErrInvalidOp)
+				name, _, _ := strings.Cut(strings.TrimPrefix(r.Err.Error(), "reverted: "), "(")
+				errors[name] = true
+			}
+		}
+		read, err := fixtures.Parse("generated", file.With(ops).Marshal(), nil)
+		require.NoError(t, err)
+		for _, op := range read[0].Ops() {
+			again, _ = again.Apply(op)
+		}
+		require.Equal(t, p.Snapshot(), again.Snapshot())
+		require.Equal(t, slices.Collect(p.Claims()), slices.Collect(again.Claims()))
+	}
+	for name := range strings.FieldsSeq(`
+		ManagerLocked AlreadyUnlocked CurrencyNotSettled PoolNotInitialized PoolAlreadyInitialized SwapAmountCannotBeZero InvalidFeeForExactOut
+		HookDeltaExceedsSwapAmount CannotUpdateEmptyPosition NoLiquidityToReceiveFees SafeCastOverflow InvalidCaller UnauthorizedDynamicLPFeeUpdate
+		ProtocolFeeCurrencySynced NonzeroNativeValue MustClearExactPositiveDelta Panic TickSpacingTooLarge TickSpacingTooSmall CurrenciesOutOfOrderOrEqual
+		HookAddressNotValid LPFeeTooLarge ProtocolFeeTooLarge InvalidSqrtPrice PriceLimitAlreadyExceeded PriceLimitOutOfBounds TicksMisordered
+		TickLowerOutOfBounds TickUpperOutOfBounds TickLiquidityOverflow TickMisaligned ERC20TransferFailed NativeTransferFailed`) {
+		require.True(t, errors[name], name)
 	}
 }

@@ -70,13 +70,7 @@ func (g *Generator) onAnyPool(p *reference.Pool) reference.Op {
 
 // onPool returns an action on the pool with a key, or on p itself.
 func (g *Generator) onPool(p *reference.Pool, key *reference.PoolKey) (op reference.Op) {
-	if key != nil {
-		other, _ := p.Other(*key)
-		state := other.State()
-		state.Balance = reference.Pair{p.Book(key.Currency[0]).Balance, p.Book(key.Currency[1]).Balance}
-		p = new(other.Amended(other.Config(), state))
-	}
-	switch g.look(p); {
+	switch g.look(poolOf(p, key)); {
 	case !g.state.Initialized() && g.percent(85):
 		op = g.initialize()
 	case len(g.existing)+len(g.minted) == 0 && g.state.Liquidity.IsZero() && g.percent(60):
@@ -97,6 +91,17 @@ func (g *Generator) onPool(p *reference.Pool, key *reference.PoolKey) (op refere
 		g.answer(&op)
 	}
 	return op
+}
+
+// poolOf returns the manager's pool with a key as one that can be asked by itself, or p if there is no key.
+func poolOf(p *reference.Pool, key *reference.PoolKey) *reference.Pool {
+	if key == nil {
+		return p
+	}
+	other, _ := p.Other(*key)
+	state := other.State()
+	state.Balance = reference.Pair{p.Book(key.Currency[0]).Balance, p.Book(key.Currency[1]).Balance}
+	return new(other.Amended(other.Config(), state))
 }
 
 func takesRecipient(kind reference.Kind) bool {

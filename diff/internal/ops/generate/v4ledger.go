@@ -95,9 +95,9 @@ func (g *Generator) onLedger(p *reference.Pool, caller reference.Address, open [
 		currency, delta = e.Currency, e.Amount.Abs()
 	}
 	kind := pick(g.dice, reference.Take, reference.Take, reference.Sync, reference.Sync, reference.Pay, reference.Settle, reference.Clear,
-		reference.MintClaim, reference.MintClaim, reference.BurnClaim, reference.BurnClaim, reference.CollectProtocolFees)
+		reference.MintClaim, reference.MintClaim, reference.BurnClaim, reference.BurnClaim, reference.TransferClaim, reference.CollectProtocolFees)
 	there := p.Book(currency).Balance
-	if kind == reference.BurnClaim {
+	if kind == reference.BurnClaim || kind == reference.TransferClaim {
 		for claim := range p.Claims() {
 			if claim.Account == caller && claim.Amount.Sign() != 0 && g.percent(70) {
 				currency = claim.Currency

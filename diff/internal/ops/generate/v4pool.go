@@ -52,7 +52,7 @@ func freshV4(rng *rand.Rand) *fixtures.Pool {
 
 // edgesV4 returns those of v3's corners that v4 has too, and its own.
 func edgesV4() []*fixtures.Pool {
-	all := []*fixtures.Pool{sensitiveTicks(), powersOfTwo(), fullWord(), wideProducts(), extremePrices(), fullTicks(), largestDeltas(), lockedPosition()}
+	all := []*fixtures.Pool{sensitiveTicks(), powersOfTwo(), fullWord(), wideProducts(), extremePrices(), fullTicks(), largestDeltas(), lockedPosition(), strangers()}
 	for _, p := range all {
 		p.Profile = reference.UniswapV4
 		withinInt128(p)

@@ -28,10 +28,10 @@ func Reduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, simulate
 
 func reduce(ctx context.Context, f *lockstep.Failure, target *evmharness.Target, slow bool, try func(*lockstep.Failure, *fixtures.Pool) *lockstep.Failure) *lockstep.Failure {
 	options := shrink.Options{Profile: target.Pool().Profile, Budget: budget, AllowHistory: f.Source == lockstep.Simulator}
-	switch {
+	switch options.Everyday = target.Survey().Hook != nil; {
 	case f.Costly:
 		options.Budget = costlyBudget
-	case slow:
+	case slow, f.Slow:
 		options.Budget = slowBudget
 	}
 	best := f

@@ -77,7 +77,7 @@ func (w *Writer) Write(ctx context.Context, f *lockstep.Failure) (finding report
 // saveChain saves what has been read of a node, whose URL may not be shown, or of a state file, which may be huge.
 func (w *Writer) saveChain() (saved Saved, err error) {
 	pool := w.Target.Pool()
-	if o := pool.Origin; o != nil && o.Factory != (common.Address{}) {
+	if o := pool.Origin; o != nil && (o.Factory != common.Address{} || o.Hook != nil && o.State != nil) {
 		text := o.State.Dump().Marshal()
 		saved.State = filepath.Join(w.Dir, "state", fmt.Sprintf("%.4x.json", sha256.Sum256(text)))
 		return saved, atomicfile.Write(saved.State, text)

@@ -35,8 +35,11 @@ code_size_limit = 2000000
 `
 
 // Covers reports whether a test can show a failure: one of what an op returns,
-// logs, moves or stores, in a pool that needs nothing around it.
+// logs, moves or stores, in a pool that needs nothing around it; or one of a hook.
 func Covers(target *evmharness.Target, f *lockstep.Failure) bool {
+	if target.Survey().Hook != nil {
+		return f.Demand != nil
+	}
 	unusual := slices.ContainsFunc(f.Scenario.Steps, func(s fixtures.Step) bool { return s.Op.Setting != nil || s.Op.Kind == reference.Call })
 	aboutCalls := strings.HasPrefix(f.Topic, "call") || strings.HasPrefix(f.Allow, "protocol-fee")
 	return f.Source == lockstep.Bytecode && target.Pool().Creation != nil && target.Survey().Alone && !unusual && !aboutCalls
@@ -53,6 +56,9 @@ func Write(dir, name string, target *evmharness.Target, f *lockstep.Failure, len
 	tell, layout := s.tell, "pool.sol.tmpl"
 	if s.profile == reference.UniswapV4 {
 		tell, layout = (&managerScript{script: &s, page: &page}).tell, "manager.sol.tmpl"
+	}
+	if target.Survey().Hook != nil {
+		tell = (&hookScript{managerScript: managerScript{script: &s, page: &page}}).tell
 	}
 	if err := tell(target, f); err != nil {
 		return "", err
@@ -84,6 +90,7 @@ type page struct {
 	// These are v4's.
 	Manager, Party, Coin string
 	Tokens               []string
+	Hook                 *hookPage
 }
 
 // script is the body of the test.

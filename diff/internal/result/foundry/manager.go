@@ -25,15 +25,23 @@ type managerScript struct {
 	admitted []reference.Address
 }
 
-func (s *managerScript) tell(_ *evmharness.Target, f *lockstep.Failure) error {
-	pool, setup, err := f.Scenario.Start(s.profile)
+// begin describes the manager's surroundings, and returns the pool before its setup.
+func (s *managerScript) begin(target *evmharness.Target, f *lockstep.Failure) (pool reference.Pool, setup []reference.Op, err error) {
+	pool, setup, err = f.Scenario.Start(s.profile)
+	s.home = pool.Config()
+	s.family, _ = target.Survey().Family.(machine.V4)
+	manager := s.family.Site.Manager()
+	s.page.Manager, s.page.Party, s.page.Coin = address(manager), hex.EncodeToString(party.Code(manager)), hex.EncodeToString(party.CoinCode())
+	for _, token := range s.family.Site.Tokens() {
+		s.page.Tokens = append(s.page.Tokens, address(token))
+	}
+	return pool, setup, err
+}
+
+func (s *managerScript) tell(target *evmharness.Target, f *lockstep.Failure) error {
+	pool, setup, err := s.begin(target, f)
 	if err != nil {
 		return err
-	}
-	s.home = pool.Config()
-	s.page.Manager, s.page.Party, s.page.Coin = address(machine.Manager), hex.EncodeToString(party.Code(machine.Manager)), hex.EncodeToString(party.CoinCode())
-	for _, token := range machine.Currencies[:machine.Ether] {
-		s.page.Tokens = append(s.page.Tokens, address(token))
 	}
 	if f.Scenario.History != nil {
 		if err := s.load(&pool); err != nil {
@@ -90,7 +98,7 @@ func (s *managerScript) load(pool *reference.Pool) error {
 // admit gives each party of an op its code.
 func (s *managerScript) admit(op *reference.Op) {
 	for account := range machine.Parties(op, s.home) {
-		if !slices.Contains(s.admitted, account) {
+		if !slices.Contains(s.admitted, account) && !s.family.Site.IsHook(account) {
 			s.admitted = append(s.admitted, account)
 			s.add("admit(%s);", address(account))
 		}
@@ -100,6 +108,13 @@ func (s *managerScript) admit(op *reference.Op) {
 func (s *managerScript) send(op *reference.Op) {
 	s.admit(op)
 	s.add("// %s", fixtures.Describe(op))
+	if op.Kind == reference.Advance {
+		s.add("wait(%d);", op.Seconds)
+		return
+	}
+	if op.Setting != nil {
+		s.add("vm.prank(address(this), %s);", address(op.Setting.Origin))
+	}
 	s.add(`send(%s, hex"%x");`, address(op.Sender), s.family.AppendScript(nil, s.home, op))
 }
 

@@ -46,6 +46,10 @@ func (r *Report) figures() (all []figure, err error) {
 		_, element, _ := bytes.Cut(svg.Bytes(), []byte("<svg"))
 		all = append(all, figure{title, caption, template.HTML("<svg" + string(element))})
 	}
+	if h := r.Hook; h != nil && len(h.Kinds) > 0 {
+		add("What the hook takes", "The most that it took of one op, by the larger of the op's two amounts. Dust is left out.", takeChart(h))
+		add("Gas that the hook adds", "The mean and the most that its callbacks used for one op, with its own calls of the manager.", gasChart(h))
+	}
 	if b := r.Bounds; b != nil && b.Steps > 0 {
 		add("Drift as a share of its bound", fmt.Sprintf("All %s, against the corrected Lemma 1. None may reach 100%%.",
 			number.Plural(b.Steps, "swap step")), driftChart(b))

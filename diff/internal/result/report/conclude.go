@@ -13,6 +13,9 @@ func (r *Report) Conclude(passed string) {
 	if r.CutShort != "" {
 		r.Owed.Miss(verdict.Run, "the rest of the run", r.CutShort)
 	}
+	if r.Hook != nil && r.Command == "gate" {
+		r.Hook.settle(&r.Owed, r.Shard != nil)
+	}
 	if r.Contracts != nil {
 		r.Owed.Put(verdict.Duty{Kind: verdict.Subject, Name: "the bytecode", Need: 1, Done: r.Transitions, Reason: "no op was run, so nothing was compared"})
 	}
@@ -62,6 +65,9 @@ func (r *Report) Agreement() string {
 		return fmt.Sprintf("reference, bytecode and chain agree to the wei on %s of %s", number.Plural(r.Events, "event"), number.Plural(r.Replayed, "pool"))
 	}
 	summary := fmt.Sprintf("reference and bytecode agree to the wei on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+	if r.Hook != nil {
+		summary = fmt.Sprintf("the hook keeps every rule, and the manager is exact to the wei, on %s in %s", number.Plural(r.Transitions, "op"), number.Plural(r.Sequences, "sequence"))
+	}
 	if r.Fork != nil && len(r.Fork.Allowed) > 0 {
 		summary += ", but for " + number.Plural(len(r.Fork.Allowed), "allowed difference")
 	}

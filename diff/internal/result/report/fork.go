@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/fixtures"
@@ -68,18 +69,23 @@ func (r *Report) differences() (t Table) {
 	if f == nil || r.Contracts == nil {
 		return t
 	}
-	t.Title = "Against " + r.Contracts.Profile
+	label := "same"
+	if t.Title = "Against " + r.Contracts.Profile; r.Hook != nil {
+		t.Title, label = "The hook's rules", "holds"
+	}
 	kinds := slices.Collect(maps.Keys(f.Allowed))
 	for _, finding := range r.Findings {
-		kinds = append(kinds, cmp.Or(finding.Allow, finding.Kind))
+		kinds = append(kinds, cmp.Or(finding.Allow, strings.TrimPrefix(finding.Kind, string(lockstep.Hook)+" ")))
 	}
 	// A wrong result ends its sequence, so that what would have followed is not known.
-	if same := lockstep.Untouched(kinds); f.Probed && r.CutShort == "" && r.faults() == 0 {
+	if r.Hook != nil && r.Hook.NoLiquidity != "" {
+		kinds = append(kinds, lockstep.NoLiquidity)
+	}
+	if same := lockstep.Untouched(kinds, r.Hook != nil); f.Probed && r.CutShort == "" && r.faults() == 0 {
 		if r.Contracts.Profile != reference.Uniswap.String() {
 			same = slices.DeleteFunc(same, func(aspect string) bool { return strings.Contains(aspect, "guard") })
 		}
-		label := "same"
-		for line := range slices.Chunk(same, 5) {
+		for line := range slices.Chunk(same, 4) {
 			t.Add(label, strings.Join(line, "; "))
 			label = ""
 		}
@@ -96,6 +102,8 @@ func (r *Report) differences() (t Table) {
 	for i := range r.Findings {
 		if finding := &r.Findings[i]; finding.Allow == "" {
 			t.Add("wrong", fmt.Sprintf("%s: see finding %d", finding.Kind, i+1))
+		} else if r.Hook != nil {
+			t.Add("differs", fmt.Sprintf("%s: see finding %d", finding.Allow, i+1))
 		} else {
 			t.Add("differs", finding.Allow)
 			t.Add("", "  "+finding.example())
@@ -136,13 +144,25 @@ func (f *Finding) example() string {
 // acceptance is the lines with which the differences that were met are allowed.
 func (r *Report) acceptance() Table {
 	t := Table{Title: "To accept the differences that you intend, put their lines in .diffharness.yaml, or pass each with --allow"}
+	var names []string
+	var taxed []hook.Kind
 	for i := range r.Findings {
-		if name := r.Findings[i].Allow; name != "" {
-			if len(t.Rows) == 0 {
-				t.Add("allow:")
-			}
-			t.Add("- " + name)
+		name := r.Findings[i].Allow
+		if kind, isTake := strings.CutPrefix(name, "take:"); isTake && r.Hook != nil && r.Hook.neededLimit([]hook.Kind{hook.Kind(kind)}) != "" {
+			taxed = append(taxed, hook.Kind(kind))
+		} else if name != "" {
+			names = append(names, name)
 		}
+	}
+	if taxed != nil {
+		t.Title = "To accept what you intend, put its line in .diffharness.yaml, or pass it with --max-take or --allow"
+		t.Add("max-take: " + r.Hook.neededLimit(taxed))
+	}
+	if names != nil {
+		t.Add("allow:")
+	}
+	for _, name := range names {
+		t.Add("- " + name)
 	}
 	return t
 }

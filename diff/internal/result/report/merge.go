@@ -123,6 +123,9 @@ func (r *Report) add(shard *Report) {
 	if r.Fork != nil && shard.Fork != nil {
 		r.Fork.Merge(&shard.Fork.ForkStats)
 	}
+	if r.Hook != nil && shard.Hook != nil {
+		r.Hook.Merge(&shard.Hook.Stats)
+	}
 	if r.Coverage != nil && shard.Coverage != nil {
 		r.Coverage.Merge(shard.Coverage)
 	}

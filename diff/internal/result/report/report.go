@@ -40,6 +40,7 @@ type Report struct {
 	Contracts *Contracts        `json:"contracts,omitempty"`
 	Simulator *Simulator        `json:"simulator,omitempty"`
 	Fork      *Fork             `json:"fork,omitempty"`
+	Hook      *Hook             `json:"hook,omitempty"`
 	Shard     *Shard            `json:"shard,omitempty"`
 	Pools     []Pool            `json:"pools,omitempty"`
 	Phases    []Phase           `json:"phases,omitempty"`
@@ -146,6 +147,9 @@ func (r *Report) Count(tally *lockstep.Tally, unit int) {
 	r.Bounds.Merge(&tally.Bounds)
 	if r.Fork != nil {
 		r.Fork.Merge(&tally.Fork)
+	}
+	if r.Hook != nil {
+		r.Hook.Merge(&tally.Hook)
 	}
 	if r.Simulator != nil {
 		r.Simulator.Merge(&tally.Guest)

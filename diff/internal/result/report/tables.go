@@ -24,7 +24,7 @@ func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 // tables returns all that a reader is shown besides the verdict and the findings.
 func (r *Report) tables() []Table {
 	all := []Table{r.subject(), r.covered(), r.replayed()}
-	all = slices.Concat(all, r.Simulator.tables(), r.Tables, r.Mutation.tables())
+	all = slices.Concat(all, r.Simulator.tables(), r.Hook.tables(), r.Tables, r.Mutation.tables())
 	all = append(all, r.rounding()...)
 	all = append(all, r.Fork.unrun(), r.unchecked())
 	notes := Table{Title: "Notes"}
@@ -42,7 +42,9 @@ func (r *Report) subject() (t Table) {
 	case len(r.Pools) > 1:
 		t.Add("Pools", number.Count(len(r.Pools)))
 	}
-	if c := r.Contracts; c != nil {
+	if r.Hook != nil {
+		r.Hook.describe(&t)
+	} else if c := r.Contracts; c != nil {
 		t.Add("Bytecode", fmt.Sprintf("%s (%s, code hash %.10s)", c.Name, c.Profile, c.Hash))
 	}
 	if f := r.Fork; f != nil && f.Maker != "" {
@@ -73,11 +75,15 @@ func (r *Report) covered() Table {
 		}
 		t.Add(p.Name, number.Plural(p.Transitions, "op"), p.Engine, scope)
 	}
+	code, properties := "pool's code", "ticks, bitmap and solvency"
+	if r.Hook != nil {
+		code, properties = "hook's code", "each pool's results without the others' ops"
+	}
 	if r.Audits > 0 {
-		t.Add("properties", number.Plural(r.Audits, "audit"), "direct", "the whole state by its getters; ticks, bitmap and solvency")
+		t.Add("properties", number.Plural(r.Audits, "audit"), "direct", "the whole state by its getters; "+properties)
 	}
 	if c := r.Coverage; c != nil {
-		t.Add("pool's code", fmt.Sprintf("%.1f%%", c.Instructions.Percent()), "direct", fmt.Sprintf("of its %s instructions ran, and %.1f%% of its %s branches",
+		t.Add(code, fmt.Sprintf("%.1f%%", c.Instructions.Percent()), "direct", fmt.Sprintf("of its %s instructions ran, and %.1f%% of its %s branches",
 			number.Count(c.Instructions.Total), c.Branches.Percent(), number.Count(c.Branches.Total)))
 	}
 	return t

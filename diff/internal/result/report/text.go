@@ -78,7 +78,7 @@ func (r *Report) WriteText(w io.Writer, colour bool) error {
 		t.WriteString("\n")
 	}
 	for i := range r.Findings {
-		if r.Findings[i].Allow != "" && r.Fork != nil && r.Command != "run" {
+		if r.Findings[i].Allow != "" && r.Fork != nil && r.Hook == nil && r.Command != "run" {
 			continue // The table of differences has it.
 		}
 		t.finding(i+1, &r.Findings[i])

@@ -24,6 +24,9 @@ type Options struct {
 	// AllowHistory lets ops be folded into a starting state that calls cannot
 	// build. That suits a simulator, which is handed its state anyway.
 	AllowHistory bool
+	// Everyday takes amounts towards those of real trades, and not towards one wei. That suits
+	// a hook, whose faults are seldom about rounding.
+	Everyday bool
 }
 
 type shrinker struct {
@@ -140,7 +143,9 @@ func (s *shrinker) fold(n int, exact bool) {
 	}
 	isV4 := s.Profile == reference.UniswapV4
 	start := func(p *fixtures.Pool) {
-		p.Steps, p.Time = p.Steps[n:], now.Time
+		if p.Steps = p.Steps[n:]; !isV4 { // A v4 pool's clock always starts at the same time.
+			p.Time = now.Time
+		}
 		if exact {
 			p.History = fixtures.FromState(&state).History
 		} else {

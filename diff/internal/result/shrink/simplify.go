@@ -133,7 +133,7 @@ func (s *shrinker) simplifyStart() {
 
 func (s *shrinker) lowerNumbers() {
 	for op, try := range s.eachOp {
-		signed := func(from reference.Int, set func(*reference.Op, reference.Int)) {
+		signed := func(lower func(uint256.Int, func(uint256.Int) bool), from reference.Int, set func(*reference.Op, reference.Int)) {
 			lower(from.Abs(), func(x uint256.Int) bool {
 				to := reference.Int(x)
 				if from.Sign() < 0 {
@@ -142,26 +142,41 @@ func (s *shrinker) lowerNumbers() {
 				return !op.OneMore && try(func(op *reference.Op) { set(op, to) })
 			})
 		}
-		signed(op.AmountSpecified, func(op *reference.Op, to reference.Int) { op.AmountSpecified = to })
-		signed(op.LiquidityDelta, func(op *reference.Op, to reference.Int) { op.LiquidityDelta = to })
+		signed(s.towards(everydayAmount), op.AmountSpecified, func(op *reference.Op, to reference.Int) { op.AmountSpecified = to })
+		signed(s.towards(everydayLiquidity), op.LiquidityDelta, func(op *reference.Op, to reference.Int) { op.LiquidityDelta = to })
 		lower(op.Liquidity, func(x uint256.Int) bool { return try(func(op *reference.Op) { op.Liquidity = x }) })
 		lower(uint256.Int{uint64(op.Seconds)}, func(x uint256.Int) bool { return try(func(op *reference.Op) { op.Seconds = uint32(x[0]) }) })
 		for token, amount := range op.Amount {
-			signed(op.Extra[token], func(op *reference.Op, to reference.Int) { op.Extra[token] = to })
+			signed(lower, op.Extra[token], func(op *reference.Op, to reference.Int) { op.Extra[token] = to })
 			if amount != fixtures.All {
 				lower(amount, func(x uint256.Int) bool { return try(func(op *reference.Op) { op.Amount[token] = x }) })
 			}
 		}
 		for i, amount := range replyAmounts(cmp.Or(op.Hook, new(reference.HookReply))) {
-			signed(*amount, func(op *reference.Op, to reference.Int) {
+			signed(lower, *amount, func(op *reference.Op, to reference.Int) {
 				inReply(func(h *reference.HookReply) { *replyAmounts(h)[i] = to })(op)
 			})
 		}
 	}
 	for i := 0; i < len(s.best.Positions); i++ {
-		lower(s.best.Positions[i].Liquidity, func(x uint256.Int) bool {
+		s.towards(everydayLiquidity)(s.best.Positions[i].Liquidity, func(x uint256.Int) bool {
 			return i < len(s.best.Positions) && s.try(func(p *fixtures.Pool) { p.Positions[i].Liquidity = x })
 		})
+	}
+}
+
+// A swap of one token of 18 decimals, in a pool that holds a thousand.
+var everydayAmount, everydayLiquidity = uint256.MustFromDecimal("1000000000000000000"), uint256.MustFromDecimal("1000000000000000000000")
+
+// towards returns lower or, for an everyday reduction, what tries a usual value first and goes no lower than it must.
+func (s *shrinker) towards(usual *uint256.Int) func(uint256.Int, func(uint256.Int) bool) {
+	if !s.Everyday {
+		return lower
+	}
+	return func(x uint256.Int, accept func(uint256.Int) bool) {
+		if !x.IsZero() && x != *usual && !accept(*usual) {
+			lower(x, func(less uint256.Int) bool { return (x.Lt(usual) || less.Gt(usual)) && accept(less) })
+		}
 	}
 }
 

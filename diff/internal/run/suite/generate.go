@@ -51,8 +51,12 @@ func (p *Plan) Generate(g Generation) {
 		return
 	}
 	p.identify(g.Steps, g.Focus, g.Fresh, g.Aged)
+	everything := "every function, with reverts, re-entry and callers who cheat"
+	if p.Profile == reference.UniswapV4 {
+		everything = "several pools and actions in an unlock, with reverts, claims and scripted hooks"
+	}
 	phase := p.phase(map[generate.Focus]report.Phase{
-		generate.Everything: {Name: "random ops", Scope: "every function, with reverts, re-entry and callers who cheat"},
+		generate.Everything: {Name: "random ops", Scope: everything},
 		generate.Trading:    {Name: "random ops", Scope: "mostly swaps, mints and burns"},
 		generate.Probing:    {Name: "settings", Scope: "other actors and blocks, short gas, delegatecall, and the state during calls"},
 	}[g.Focus], false)

@@ -20,11 +20,12 @@ import (
 // constantsPerUnit keeps a unit to a fraction of a second.
 const constantsPerUnit = 16
 
-// Probe adds phases for what is a fork's own: the functions that it adds and
-// the constants in its code. Ticks are tried on the second pool.
+// Probe adds phases for what is a fork's or a hook's own: the functions that it adds and
+// the constants in its code. Ticks are tried on the second pool, unless that is nil.
 func (p *Plan) Probe(survey *machine.Survey, fork generate.Fork, bench, fine *fixtures.Pool) {
 	described := report.NewFork(survey)
-	described.Functions, described.Probed = map[string]string{}, slices.ContainsFunc(p.report.Phases, func(phase report.Phase) bool { return phase.Name == "settings" })
+	described.Functions = map[string]string{}
+	described.Probed = slices.ContainsFunc(p.report.Phases, func(phase report.Phase) bool { return phase.Name == "settings" || phase.Name == hookedOps })
 	for _, f := range fork.Functions {
 		if selector := fmt.Sprintf("0x%x", f.Selector); f.Method != nil {
 			described.Functions[selector] = f.Method.Sig
@@ -33,7 +34,6 @@ func (p *Plan) Probe(survey *machine.Survey, fork generate.Fork, bench, fine *fi
 		}
 	}
 	p.report.Fork = described
-	p.files = append(p.files, bench, fine)
 	scope := fmt.Sprintf("%s and any fallback, called by a stranger", number.Plural(len(described.Functions), "function"))
 	p.add(batch{phase: p.phase(report.Phase{Name: "added functions", Scope: scope}, false), size: len(fork.Functions), unit: func(i int) unit {
 		return p.scripted(bench, fork, i, func(g *generate.Generator, pool *reference.Pool) [][]reference.Op {
@@ -41,9 +41,14 @@ func (p *Plan) Probe(survey *machine.Survey, fork generate.Fork, bench, fine *fi
 		})
 	}})
 
-	scope = number.Plural(len(fork.Constants), "number") + " of its code, as amounts, accounts, ticks, times, blocks and chains"
+	uses := "amounts, accounts, ticks, times, blocks and chains"
+	if p.Profile == reference.UniswapV4 {
+		uses = "amounts, callers and times"
+	}
+	scope = number.Plural(len(fork.Constants), "number") + " of its code, as " + uses
 	phase, units := p.phase(report.Phase{Name: "constants", Scope: scope}, false), (len(fork.Constants)+constantsPerUnit-1)/constantsPerUnit
 	add := func(file *fixtures.Pool, uses func(*reference.Pool, machine.Word) [][]reference.Op) {
+		p.files = append(p.files, file)
 		p.add(batch{phase: phase, size: units, unit: func(i int) unit {
 			return p.scripted(file, fork, i, func(_ *generate.Generator, pool *reference.Pool) (scripts [][]reference.Op) {
 				for _, c := range fork.Constants[i*constantsPerUnit : min((i+1)*constantsPerUnit, len(fork.Constants))] {
@@ -53,8 +58,9 @@ func (p *Plan) Probe(survey *machine.Survey, fork generate.Fork, bench, fine *fi
 			})
 		}})
 	}
-	add(bench, generate.Uses)
-	add(fine, generate.UsesAsTick)
+	if add(bench, fork.Uses); fine != nil {
+		add(fine, generate.UsesAsTick)
+	}
 }
 
 // aftermath is how many ops follow a call that a stranger got through, and maxAftermaths how many such calls of a unit.
@@ -70,12 +76,12 @@ func (p *Plan) scripted(file *fixtures.Pool, fork generate.Fork, index int, scri
 		stand.Tally = &r.tally
 		stand.Push()
 		defer stand.Pop()
-		s, rng := newSequencer(file, stand.Pool(), generate.Probing), rand.New(rand.NewPCG(p.Seed, 1<<56+uint64(index)))
-		s.fork, s.prelude = fork, generate.Trade(stand.Pool())
-		if ok, err := runScript(ctx, stand, r, file, nil, s.prelude); !ok {
+		prelude, aftermaths := fork.Trade(stand.Pool()), 0
+		if ok, err := runScript(ctx, stand, r, file, nil, prelude); !ok {
 			return err
 		}
-		prelude, aftermaths := s.prelude, 0
+		s, rng := newSequencer(file, stand.Pool(), generate.Probing), rand.New(rand.NewPCG(p.Seed, 1<<56+uint64(index)))
+		s.fork, s.positions = fork, slices.DeleteFunc(s.positions, func(key reference.PositionKey) bool { return stand.Engine.IsContract(key.Owner) })
 		for _, script := range scripts(s.generator(stand, rng), stand.Pool()) {
 			if !fits(stand, &script[0]) {
 				continue
@@ -84,7 +90,7 @@ func (p *Plan) scripted(file *fixtures.Pool, fork generate.Fork, index int, scri
 			ok, err := runScript(ctx, stand, r, file, prelude, script)
 			if ok && stand.Accepted() && script[0].Kind == reference.Call && aftermaths < maxAftermaths && stand.Changed() {
 				aftermaths, s.prelude = aftermaths+1, slices.Concat(prelude, script)
-				err = s.sequence(ctx, stand, r, s.generator(stand, rng), r.tally.Transitions+aftermath, true)
+				err = s.sequence(ctx, stand, r, s.generator(stand, rng), r.tally.Effort()+aftermath, true)
 			}
 			if stand.Pop(); err != nil && !errors.Is(err, errEnough) {
 				return err

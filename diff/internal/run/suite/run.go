@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/diffharness/diffharness/diff/internal/check/bounds"
+	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/result/finding"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
@@ -25,6 +26,8 @@ import (
 type Runner struct {
 	Target  *evmharness.Target
 	Lenient lockstep.Leniency
+	// Limit is what a hook may take.
+	Limit   hook.Limit
 	Workers int
 	// Simulator and NewGuest are set to judge a simulator. Each worker gets a guest of its own.
 	Simulator *report.Simulator
@@ -125,7 +128,7 @@ func (r *Runner) Run(ctx context.Context, p *Plan) (*Outcome, error) {
 		switch {
 		case ctx.Err() != nil:
 			return true // What the others had covered still counts.
-		case errors.Is(res.err, lockstep.ErrGuest), errors.Is(res.err, evmharness.ErrBackend), errors.Is(res.err, node.ErrNode):
+		case errors.Is(res.err, lockstep.ErrGuest), errors.Is(res.err, lockstep.ErrReach), errors.Is(res.err, evmharness.ErrBackend), errors.Is(res.err, node.ErrNode):
 			o.Report.CutShort = res.err.Error()
 		case res.err != nil:
 			inputErr = res.err
@@ -147,9 +150,12 @@ func (r *Runner) begin(p *Plan) *report.Report {
 	rep := p.report
 	r.Describe(rep)
 	if r.Shards > 0 {
-		p.identify(rep.Contracts.Hash, r.Lenient, r.Duration, version.String())
+		p.identify(rep.Contracts.Hash, r.Lenient, r.Limit, r.Duration, version.String())
 		if s := r.Simulator; s != nil {
 			p.identify(r.Adapter, s.Name, s.Supports, s.Returns, s.Tolerance)
+		}
+		if h := r.Target.Survey().Hook; h != nil {
+			p.identify(h.Deployed, h.HookData, h.Tokens())
 		}
 		rep.Shard = &report.Shard{Index: r.Shard, Count: r.Shards, Plan: p.identity()}
 	}
@@ -174,8 +180,12 @@ func (r *Runner) Describe(rep *report.Report) {
 	for _, name := range r.Lenient {
 		rep.Owed.Allow(verdict.Ability, name, "--allow accepts this difference")
 	}
-	if s := r.Target.Survey(); s.Foreign {
+	s := r.Target.Survey()
+	if s.Theirs() {
 		rep.Fork = cmp.Or(rep.Fork, report.NewFork(s))
+	}
+	if s.Hook != nil {
+		rep.Hook = report.NewHook(s.Hook, r.Limit)
 	}
 }
 
@@ -197,7 +207,7 @@ func (r *Runner) hire() []*worker {
 
 // Rig returns a rig with a guest of its own, if there is a simulator. The caller must Close it.
 func (r *Runner) Rig() lockstep.Rig {
-	rig := lockstep.Rig{Target: r.Target, Lenient: r.Lenient}
+	rig := lockstep.Rig{Target: r.Target, Lenient: r.Lenient, Limit: r.Limit}
 	if r.NewGuest != nil {
 		rig.Guest = r.NewGuest()
 	}

@@ -44,8 +44,8 @@ func (s *sequencer) run(ctx context.Context, w *worker, r *result, rng *rand.Ran
 		return err
 	}
 	stand.Tally = &r.tally
-	for goal := r.tally.Transitions + uint64(steps); r.tally.Transitions < goal; {
-		end := min(r.tally.Transitions+uint64(cmp.Or(length, 15<<rng.IntN(4))), goal)
+	for goal := r.tally.Effort() + uint64(steps); r.tally.Effort() < goal; {
+		end := min(r.tally.Effort()+uint64(cmp.Or(length, 15<<rng.IntN(4))), goal)
 		stand.Push()
 		err := s.sequence(ctx, stand, r, s.generator(stand, rng), end, s.small || auditLarge && end == goal)
 		if stand.Pop(); err != nil {
@@ -59,6 +59,9 @@ func (s *sequencer) generator(stand *lockstep.Stand, rng *rand.Rand) *generate.G
 	g, wiring := generate.New(rng, s.focus, s.positions), stand.Engine.Wiring()
 	g.Fork = s.fork
 	g.Fork.Pool, g.Fork.Tokens = stand.Engine.Address(), [2]reference.Address(wiring[:2])
+	if s.fork.Hook != nil {
+		g.Fork.Pool = s.fork.Hook.Hook
+	}
 	g.Favour(s.favoured)
 	return g
 }
@@ -70,8 +73,17 @@ func (s *sequencer) sequence(ctx context.Context, stand *lockstep.Stand, r *resu
 	ops := r.ops
 	defer func() { r.ops = ops }()
 	scenario := func() *fixtures.Pool { return s.file.With(ops) }
-	for r.tally.Transitions < end {
-		ops = append(ops, g.Next(stand.Pool()))
+	next := func(yield func(reference.Op) bool) {
+		for r.tally.Effort() < end {
+			if !yield(g.Next(stand.Pool())) {
+				return
+			}
+			g.Saw(stand.Last())
+		}
+		g.Exits(stand.Pool())(yield)
+	}
+	for op := range next {
+		ops = append(ops, op)
 		d, err := stand.Step(&ops[len(ops)-1])
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return fmt.Errorf("%s: %w", s.file.Source, err)
