@@ -13,10 +13,15 @@ import (
 
 	"github.com/diffharness/diffharness/contracts"
 	"github.com/diffharness/diffharness/internal/atomicfile"
+	"github.com/diffharness/diffharness/reference"
 )
 
-//go:embed Invariant.t.sol
-var invariantTest string
+var (
+	//go:embed Invariant.t.sol
+	poolTest string
+	//go:embed Manager.t.sol
+	managerTest string
+)
 
 const foundryConfig = `[profile.default]
 optimizer = true
@@ -35,8 +40,16 @@ var foundrySummary = regexp.MustCompile(`(?s)calls: (\d+), reverts: 0.*Suite res
 
 // foundryRate returns the calls a second of an invariant test on one thread.
 func foundryRate(dir string, code *contracts.Pool) (float64, error) {
-	root := filepath.Join(dir, "foundry")
-	for name, text := range map[string]string{"foundry.toml": foundryConfig, "test/Invariant.t.sol": invariantTest, "test/Account.sol": contracts.AccountSource()} {
+	root := filepath.Join(dir, fmt.Sprint("foundry-", uint8(code.Profile)))
+	files := map[string]string{"foundry.toml": foundryConfig, "test/Invariant.t.sol": poolTest, "test/Account.sol": contracts.AccountSource()}
+	if code.Profile == reference.UniswapV4 {
+		coin, err := os.ReadFile("internal/party/Coin.sol")
+		if err != nil {
+			return 0, err
+		}
+		files = map[string]string{"foundry.toml": foundryConfig, "test/Manager.t.sol": managerTest, "test/Coin.sol": string(coin)}
+	}
+	for name, text := range files {
 		if err := atomicfile.Write(filepath.Join(root, name), []byte(text)); err != nil {
 			return 0, err
 		}

@@ -17,6 +17,13 @@ func fullRange() *fixtures.Pool {
 	return p
 }
 
+// fullRangeV4 is the pool of Manager.t.sol.
+func fullRangeV4() *fixtures.Pool {
+	p := fullRange()
+	p.Profile = reference.UniswapV4
+	return p
+}
+
 // ladder has the given number of ticks, spaced alike around the price, so that
 // its swaps cross the same ones whatever the number.
 func ladder(ticks int32) *fixtures.Pool {

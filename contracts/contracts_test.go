@@ -3,6 +3,8 @@ package contracts
 import (
 	"encoding/hex"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"sync"
@@ -135,4 +137,28 @@ func FuzzParse(f *testing.F) {
 			require.NotEmpty(t, append(pool.Creation, pool.Runtime...))
 		}
 	})
+}
+
+func TestFetchingHonoursTheProjectsNpmrc(t *testing.T) {
+	canonical(t, reference.Uniswap)
+	tarball, err := os.ReadFile(filepath.Join(Store{}.Folder(), uniswapV3.tarball()))
+	require.NoError(t, err)
+	registry := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/pool.tgz" {
+			_, _ = w.Write(tarball)
+			return
+		}
+		fmt.Fprintf(w, `{"name": %[1]q, "versions": {%[2]q: {"name": %[1]q, "version": %[2]q, "dist": {"tarball": "http://%[3]s/pool.tgz"}}}}`, "@own/pool", "9.9.9", r.Host)
+	}))
+	defer registry.Close()
+	t.Chdir(t.TempDir())
+	require.NoError(t, os.WriteFile("package.json", []byte("{}"), 0o600))
+	require.NoError(t, os.WriteFile(".npmrc", fmt.Appendf(nil, "@own:registry=%s\nnoproxy=127.0.0.1\npack-destination=packed\ncache=%s\n", registry.URL, t.TempDir()), 0o600))
+
+	own := uniswapPool
+	own.npmPackage = npmPackage{"@own/pool", "9.9.9"}
+	_, err = Store{Dir: t.TempDir()}.code(t.Context(), own)
+	require.NoError(t, err)
+	left, _ := filepath.Glob("*")
+	require.Equal(t, []string{".npmrc", "package.json"}, left)
 }

@@ -34,6 +34,9 @@ func (p npmPackage) installed() (dirs []string) {
 	for previous := ""; dir != previous; previous, dir = dir, filepath.Dir(dir) {
 		dirs = append(dirs, filepath.Join(dir, "node_modules", p.name))
 	}
+	for _, dir := range filepath.SplitList(os.Getenv("NODE_PATH")) {
+		dirs = append(dirs, filepath.Join(dir, p.name))
+	}
 	return dirs
 }
 
@@ -49,8 +52,9 @@ func (p npmPackage) pack(ctx context.Context, path string) error {
 
 	ctx, cancel := context.WithTimeout(ctx, packTimeout)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, "npm", "pack", p.String(), "--ignore-scripts", "--loglevel=error", "--fetch-retries=1")
-	cmd.Dir, cmd.WaitDelay = scratch, time.Second
+	// It runs in the working folder, where npm finds the project's .npmrc. The flags outrank what that says of packing.
+	cmd := exec.CommandContext(ctx, "npm", "pack", p.String(), "--pack-destination", scratch, "--no-dry-run", "--ignore-scripts", "--loglevel=error", "--fetch-retries=1")
+	cmd.WaitDelay = time.Second
 	if output, err := cmd.CombinedOutput(); err != nil {
 		firstLine, _, _ := bytes.Cut(output, []byte("\n"))
 		return fmt.Errorf("npm pack: %w %s", err, firstLine)

@@ -38,7 +38,7 @@ var (
 
 // Store provides the pinned contracts. It looks for a package's tarball in its
 // folder and in the working folder, then for the package in a node_modules at
-// or above the working folder, and last runs `npm pack` into its folder.
+// or above the working folder or in NODE_PATH, and last runs `npm pack` into its folder.
 // Whatever it finds is verified by hash. Several processes may share a folder.
 type Store struct {
 	// Dir is the cache folder. If empty, it is the DIFFHARNESS_CACHE_DIR

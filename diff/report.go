@@ -54,6 +54,9 @@ func (r *Report) Findings() []Finding {
 // Note adds a line for the report's reader.
 func (r *Report) Note(note string) { r.r.Note(note) }
 
+// SetVerbose chooses whether the text shows all that the page does, such as the swaps that refute the paper.
+func (r *Report) SetVerbose(verbose bool) { r.r.Verbose = verbose }
+
 // WriteText writes the report for a reader, with or without a terminal's colours.
 func (r *Report) WriteText(w io.Writer, colour bool) error { return r.r.WriteText(w, colour) }
 

@@ -29,6 +29,8 @@ func gasFor(work machine.Work) uint64 {
 type deployment interface {
 	// send runs an op other than Advance.
 	send(op *reference.Op, work machine.Work, out *machine.Outcome) error
+	// welcome gives those who take part in an op their code, as send would.
+	welcome(op *reference.Op)
 	// read and ask are for the engine's Read and Query.
 	read(key machine.Key) (machine.Record, error)
 	ask(key machine.Key) (machine.Record, error)
@@ -51,8 +53,8 @@ type Engine struct {
 	// retuned holds the pool's code with the other fee that was last asked for.
 	retuned map[uint32]flat.Code
 
-	time       uint64
-	savedTimes []uint64
+	time  uint64
+	saved []moment
 
 	poolBalance common.Hash
 	scalars     [machine.Ticks][]flat.Location
@@ -68,6 +70,12 @@ type Engine struct {
 	plan, inner, outer, echo []byte
 	changes                  []flat.Change
 	topics                   []machine.Word
+}
+
+// moment is what Push saves besides the state.
+type moment struct {
+	time  uint64
+	block mark
 }
 
 var _ machine.Machine = (*Engine)(nil)
@@ -130,16 +138,32 @@ func (e *Engine) Close() { e.chain.stop() }
 // Push saves the state.
 func (e *Engine) Push() {
 	e.state.Push()
-	e.savedTimes = append(e.savedTimes, e.time)
+	e.saved = append(e.saved, moment{e.time, e.chain.mark()})
 }
 
 // Pop returns to the state last saved.
 func (e *Engine) Pop() {
 	e.state.Pop()
-	last := len(e.savedTimes) - 1
-	e.time, e.savedTimes = e.savedTimes[last], e.savedTimes[:last]
+	last := e.saved[len(e.saved)-1]
+	e.time, e.saved = last.time, e.saved[:len(e.saved)-1]
 	e.setTime(e.time)
-	e.chain.stop()
+	e.chain.rewind(last.block)
+}
+
+// Expect prepares for an op that is to run between Push and Pop, so that the simulated backend
+// need not start again for each such op. It is not for other programs.
+func (e *Engine) Expect(op *reference.Op) {
+	if e.executor != executor(&e.chain) || op.Kind == reference.Advance {
+		return
+	}
+	if e.family.welcome(op); e.chain.backend == nil {
+		e.chain.start(transaction{})
+	}
+}
+
+func (e *Engine) welcome(op *reference.Op) {
+	s, _ := e.stage(&reference.Op{Sender: op.Sender}) // An error is the op's to report.
+	s.strike()
 }
 
 // Apply runs an op that the reference has accepted as valid.

@@ -130,6 +130,10 @@ func (m *manager) transaction(op *reference.Op, work machine.Work) (transaction,
 	return transaction{to: common.Address(op.Sender), data: m.outer, time: m.time, gas: gasFor(work), setting: op.Setting}, nil
 }
 
+func (m *manager) welcome(op *reference.Op) {
+	_, _ = m.transaction(op, machine.Work{}) // An error is the op's to report.
+}
+
 func (m *manager) send(op *reference.Op, work machine.Work, out *machine.Outcome) error {
 	tx, err := m.transaction(op, work)
 	if err != nil {

@@ -133,6 +133,36 @@ func (c *chain) stop() {
 	}
 }
 
+// mark is a block of a chain that is running. The zero value is of none.
+type mark struct {
+	backend *simulated.Backend
+	head    common.Hash
+	time    uint64
+}
+
+func (c *chain) mark() mark {
+	if c.backend == nil {
+		return mark{}
+	}
+	head, err := c.backend.Client().HeaderByNumber(context.Background(), nil)
+	if err != nil {
+		return mark{}
+	}
+	return mark{c.backend, head.Hash(), c.time}
+}
+
+// rewind goes back to a block, which takes far less time than to start again from a large state. If it cannot, it stops.
+func (c *chain) rewind(to mark) {
+	if to.backend == nil || to.backend != c.backend || c.backend.Fork(to.head) != nil {
+		c.stop()
+		return
+	}
+	// The transaction pool takes back what was mined since. To fork again waits for that, so that it can be dropped.
+	_ = c.backend.Fork(to.head)
+	c.backend.Rollback()
+	c.time = to.time
+}
+
 func (c *chain) execute(tx transaction) (receipt, error) {
 	if c.mirror.Based() { // A genesis must have all that the transaction is going to read.
 		c.mirror.Push()

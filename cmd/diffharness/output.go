@@ -18,9 +18,10 @@ import (
 
 // reports makes cmd print the report that run returns, in the forms that its flags ask for.
 func (a *app) reports(cmd *cobra.Command, run func(cmd *cobra.Command, args []string) (*diff.Report, error)) *cobra.Command {
-	var asJSON bool
+	var asJSON, verbose bool
 	var junit, html string
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the report as one JSON object")
+	cmd.Flags().BoolVar(&verbose, "verbose", false, "print all that the page shows, such as the swaps that refute the paper's claims")
 	cmd.Flags().StringVar(&junit, "junit", "", "also write the report as JUnit XML to this `file`")
 	cmd.Flags().StringVar(&html, "html", "", "also write the report as a self-contained page to this `file`")
 
@@ -34,6 +35,7 @@ func (a *app) reports(cmd *cobra.Command, run func(cmd *cobra.Command, args []st
 		if a.progress.stop(); err != nil {
 			return err
 		}
+		r.SetVerbose(verbose)
 		for _, note := range a.notes {
 			r.Note(note)
 		}

@@ -60,5 +60,5 @@ func (r *Report) WriteHTML(w io.Writer) error {
 		Views   []findingView
 		Parts   []Table
 		Figures []figure
-	}{r, r.footer(), findings, r.tables(), figures})
+	}{r, r.footer(), findings, r.tables(true), figures})
 }

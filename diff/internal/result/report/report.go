@@ -61,6 +61,8 @@ type Report struct {
 
 	// Tables are what only the command can put in words. They are not stored.
 	Tables []Table `json:"-"`
+	// Verbose has the text show all that the page does.
+	Verbose bool `json:"-"`
 }
 
 // New returns the empty report of a command.

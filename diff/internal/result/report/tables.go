@@ -22,10 +22,10 @@ type Table struct {
 func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
 // tables returns all that a reader is shown besides the verdict and the findings.
-func (r *Report) tables() []Table {
+func (r *Report) tables(verbose bool) []Table {
 	all := []Table{r.subject(), r.covered(), r.replayed()}
 	all = slices.Concat(all, r.Simulator.tables(), r.Hook.tables(), r.Tables, r.Mutation.tables())
-	all = append(all, r.rounding()...)
+	all = append(all, r.rounding(verbose)...)
 	all = append(all, r.Fork.unrun(), r.unchecked())
 	notes := Table{Title: "Notes"}
 	for _, note := range r.Notes {
@@ -148,13 +148,16 @@ func (r *Report) replayed() (t Table) {
 	return t
 }
 
-func (r *Report) rounding() []Table {
+func (r *Report) rounding(verbose bool) []Table {
 	b := r.Bounds
 	if b == nil || b.Steps == 0 || r.Simulator != nil || r.Fork != nil && r.Command == "gate" {
 		return nil
 	}
 	kept := Table{Title: "Rounding, over " + number.Plural(b.Steps, "swap step")}
 	paper := Table{Title: "The paper's claims as written (these do not decide the verdict)"}
+	if !verbose {
+		paper.Title = "The paper's claims as written (these do not decide the verdict; --verbose shows where they fail)"
+	}
 	lastWhere := ""
 	for c := range bounds.Claims {
 		score := &b.Claims[c]
@@ -163,6 +166,9 @@ func (r *Report) rounding() []Table {
 			kept.Add(score.Status, c.String()+closeness(score))
 		case score.Status == bounds.Refuted:
 			paper.Add(score.Status, fmt.Sprintf("%v, in %s of %s", c, number.Count(score.Broken), number.Count(score.Checked)))
+			if !verbose {
+				continue
+			}
 			where, what, _ := strings.Cut(score.Witness, ": ")
 			if where != lastWhere {
 				paper.Add("", "  witness: "+where)

@@ -68,7 +68,7 @@ func (t *terminal) table(indent string, rows [][]string) {
 // WriteText writes the report for a terminal. The verdict comes last, where the eye is.
 func (r *Report) WriteText(w io.Writer, colour bool) error {
 	t := &terminal{colour: colour}
-	for _, table := range r.tables() {
+	for _, table := range r.tables(r.Verbose) {
 		indent := ""
 		if table.Title != "" {
 			indent = "  "
