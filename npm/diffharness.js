@@ -3,6 +3,7 @@
 'use strict';
 const { spawn } = require('node:child_process');
 const fs = require('node:fs');
+const os = require('node:os');
 const path = require('node:path');
 
 const platform = `diffharness-${process.platform}-${process.arch}`;
@@ -41,7 +42,7 @@ for (const signal of /** @type {const} */ (['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQ
 child.on('error', (error) => fail(`${binary}: ${error.message}`));
 child.on('exit', (code, signal) => {
   // Node ignores a few signals. The process must not then end as a pass.
-  process.exitCode = code ?? 128 + require('node:os').constants.signals[signal ?? 'SIGKILL'];
+  process.exitCode = code ?? 128 + os.constants.signals[signal ?? 'SIGKILL'];
   if (signal !== null) {
     process.removeAllListeners(signal);
     process.kill(process.pid, signal);
