@@ -158,3 +158,33 @@ func TestMutateTellsKillsFromSurvivors(t *testing.T) {
 	o.Contracts = testpool.Patched(t, testpool.NeverRoundsUp)
 	expect(t, Fail)(Mutate(t.Context(), mutants, o))
 }
+
+func TestAFailingGateAnnouncesItsFindingAndEndsEarly(t *testing.T) {
+	o, found := options(t), make(chan Finding, 100)
+	o.Contracts, o.Found = testpool.Patched(t, testpool.CollectWithoutLock), func(f Finding) { found <- f }
+	r := expect(t, Fail)(Gate(t.Context(), Suite{Search: Search{Depth: None}, NoCases: true}, o))
+	require.Less(t, r.r.Transitions, uint64(gateBudget.steps/3))
+	require.Contains(t, text(t, r), "brought no new kind of finding")
+	require.NotEmpty(t, found)
+	require.Contains(t, text(t, r), (<-found).Message[:len("bytecode collect")])
+}
+
+func TestLoneOpsShareTheirBaseAndLeaveItAsItWas(t *testing.T) {
+	base, o := fixtures.Default(), options(t)
+	state, err := base.State(reference.Uniswap)
+	require.NoError(t, err)
+	var lines []byte
+	// Each moves the tick, and so stores the time.
+	for i, sender := range []string{"trader", "trader", "bob", "bob", "trader"} {
+		_, want := state.Apply(reference.NewSwap(true, reference.NewInt(1e12+int64(i/2))))
+		lines = fmt.Appendf(lines, `{"op": "swap", "sender": %q, "zeroForOne": true, "amountSpecified": %v, "expect": {"amount1": %v}}`+"\n", sender, want.Amount[0], want.Amount[1])
+	}
+	o.Engine, o.Workers = "", 1
+	quotes := load(t, base, testpool.Write(t, "quotes.jsonl", string(lines)))
+	r := expect(t, Pass)(Run(t.Context(), quotes, o)).r
+	require.Equal(t, [2]uint64{10, 1}, [2]uint64{r.Transitions, r.Audits})
+
+	// A fork's whole state is audited after each.
+	o.Contracts = testpool.Patched(t, testpool.GrowLoopsForEver)
+	require.EqualValues(t, 5, expect(t, Pass)(Run(t.Context(), quotes, o)).r.Audits)
+}

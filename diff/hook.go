@@ -137,7 +137,7 @@ func withHook(files []*fixtures.Pool, h *machine.Hook) (hooked []*fixtures.Pool)
 		return files
 	}
 	for _, file := range files {
-		own := *file
+		own := *file.With(nil) // It no longer starts as its base, if it has one.
 		if own.Steps = slices.Clone(file.Steps); file.Hooks != (reference.Address{}) || !file.NeedsHook {
 			own.Hooks, own.NeedsHook = h.Hook, true
 		}

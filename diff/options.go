@@ -69,6 +69,9 @@ type Options struct {
 	CacheDir string
 	// Progress, if set, is told the share of the work that is done, from 0 to 1.
 	Progress func(done float64)
+	// Found, if set, is told of a finding as soon as it is shrunk, while the search goes on. It has no
+	// reproducer yet, and the report may join it with others. Found may be called at the same time as Progress.
+	Found func(Finding)
 
 	// met is the simulator, once it has been greeted.
 	met *guest
@@ -143,6 +146,9 @@ func (o *Options) runner(ctx context.Context, code *contracts.Pool, family refer
 
 // execute runs a plan, and makes findings of what fails.
 func (o *Options) execute(ctx context.Context, r *suite.Runner, plan *suite.Plan, shrink bool) (*report.Report, error) {
+	if shrink && o.Found != nil {
+		r.Found = func(f report.Finding) { o.Found(Finding{Message: f.Kind + ": " + f.Message, Allow: f.Allow}) }
+	}
 	outcome, err := r.Run(ctx, plan)
 	if err != nil {
 		return nil, err

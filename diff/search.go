@@ -80,6 +80,7 @@ func (s Search) apply(r *suite.Runner) error {
 		return fmt.Errorf("there is no shard %d/%d: they count from 1/N to N/N, for N up to %d", s.Shard, s.Shards, maxShards)
 	}
 	r.Shard, r.Shards, r.Duration, r.FailFast = s.Shard, s.Shards, s.Duration, s.FailFast
+	r.Asked.Steps, r.Asked.Depth = s.Steps > 0 || s.Duration > 0, s.Depth > 0
 	return nil
 }
 

@@ -157,7 +157,7 @@ func (e *Engine) Expect(op *reference.Op) {
 		return
 	}
 	if e.family.welcome(op); e.chain.backend == nil {
-		e.chain.start(transaction{})
+		e.chain.restart()
 	}
 }
 

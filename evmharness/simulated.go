@@ -137,7 +137,6 @@ func (c *chain) stop() {
 type mark struct {
 	backend *simulated.Backend
 	head    common.Hash
-	time    uint64
 }
 
 func (c *chain) mark() mark {
@@ -148,7 +147,7 @@ func (c *chain) mark() mark {
 	if err != nil {
 		return mark{}
 	}
-	return mark{c.backend, head.Hash(), c.time}
+	return mark{c.backend, head.Hash()}
 }
 
 // rewind goes back to a block, which takes far less time than to start again from a large state. If it cannot, it stops.
@@ -160,7 +159,19 @@ func (c *chain) rewind(to mark) {
 	// The transaction pool takes back what was mined since. To fork again waits for that, so that it can be dropped.
 	_ = c.backend.Fork(to.head)
 	c.backend.Rollback()
-	c.time = to.time
+	// The clock does not go back: the next block follows the last that was ever made.
+	if c.time++; c.backend.AdjustTime(time.Second) != nil {
+		c.stop()
+	}
+}
+
+// restart starts a chain that has stopped, under the rules that it last needed.
+func (c *chain) restart() {
+	var largest transaction
+	if c.config != nil && c.config.OsakaTime == nil {
+		largest.gas = blockGas
+	}
+	c.start(largest)
 }
 
 func (c *chain) execute(tx transaction) (receipt, error) {

@@ -52,7 +52,7 @@ Any flag can also be set as DIFFHARNESS_FLAG_NAME, or in .diffharness.yaml.`,
 		a.replayCommand(), a.snapshotCommand(), a.modelCommand(), a.reachCommand())
 
 	return a.reports(root, func(cmd *cobra.Command, _ []string) (*diff.Report, error) {
-		o.Progress = a.track("checking")
+		o.Progress, o.Found = a.track("checking"), a.announce
 		a.dropIdleManager(&live)
 		if o.Factory != "" && live.Address == "" {
 			o.RPC, o.Block = live.URL, live.Block

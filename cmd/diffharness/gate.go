@@ -50,7 +50,7 @@ against the same pool without it.`,
 		if o.Contracts == "" && o.Adapter == "" && o.Factory == "" && o.Hook.Code == "" {
 			a.note("Neither --contracts, --hook nor --adapter was given, so this checked Uniswap's own pool and nothing of yours.")
 		}
-		o.Progress = a.track("gate")
+		o.Progress, o.Found = a.track("gate"), a.announce
 		return diff.Gate(cmd.Context(), suite, o)
 	})
 }

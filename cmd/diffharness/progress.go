@@ -2,9 +2,12 @@ package main
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+
+	"github.com/diffharness/diffharness/diff"
 )
 
 // progress shows how far a run is: as a bar on a terminal, and elsewhere as a
@@ -31,6 +34,14 @@ func (a *app) track(what string) func(done float64) {
 		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetRenderBlankState(true), progressbar.OptionSetWidth(30))
 	a.progress = &progress{bar}
 	return func(done float64) { _ = bar.Set(int(done * barSteps)) }
+}
+
+// announce shows a finding while the run goes on.
+func (a *app) announce(f diff.Finding) {
+	if p := a.progress; p != nil {
+		_ = p.bar.Clear() // It is drawn again with the next step.
+	}
+	fmt.Fprintln(a.stderr, "found:", strings.ReplaceAll(printable(f.Message), "\n", " "))
 }
 
 // stop takes the bar off the screen, if there is one.

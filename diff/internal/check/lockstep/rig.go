@@ -187,12 +187,17 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 	stand.Tally = tally
 
 	tally.Fork.Merge(&stand.Allowed)
-	failures := slices.Clone(stand.Met)
+	failures, err := stand.Play(ctx, pool, audit)
+	return slices.Concat(stand.Met, failures), err
+}
+
+// Play is Run on a stand that is in the pool file's starting state.
+func (s *Stand) Play(ctx context.Context, pool *fixtures.Pool, audit bool) (failures []*Failure, err error) {
 	for i := range pool.Steps {
-		outside := tally.Outside
-		d, err := stand.Check(&pool.Steps[i])
-		if tally.Outside > outside { // The state after it is not known, so the rest is not judged either.
-			tally.Outside += uint64(len(pool.Steps) - 1 - i)
+		outside := s.Tally.Outside
+		d, err := s.Check(&pool.Steps[i])
+		if s.Tally.Outside > outside { // The state after it is not known, so the rest is not judged either.
+			s.Tally.Outside += uint64(len(pool.Steps) - 1 - i)
 			break
 		}
 		if err = cmp.Or(err, ctx.Err()); err != nil {
@@ -215,7 +220,7 @@ func (r Rig) Run(ctx context.Context, pool *fixtures.Pool, simulated, audit bool
 	if !audit {
 		return failures, nil
 	}
-	d, err := stand.Audit()
+	d, err := s.Audit()
 	if d != nil {
 		failures = append(failures, &Failure{Divergence: d, Scenario: pool, Audited: true})
 	}

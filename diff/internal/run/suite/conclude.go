@@ -31,6 +31,9 @@ func (o *Outcome) Shrink(ctx context.Context) {
 		defer rigs[i].Close()
 	}
 	reduce := func(ctx context.Context, rig lockstep.Rig, g *group) *lockstep.Failure {
+		if known := o.shrunk[g.Failure]; known != nil && g.Source != lockstep.Simulator {
+			return known
+		}
 		// What the direct EVM shows too is shrunk there, a hundred times faster.
 		simulated := g.simulated && finding.Reproduce(ctx, rig, g.Failure, g.Scenario, false) == nil
 		return finding.Reduce(ctx, rig, g.Failure, simulated)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/fixtures"
@@ -45,7 +46,7 @@ func (p *Plan) scenarios(description report.Phase, files []*fixtures.Pool, pool 
 	inOrder := p.judging && !repeat
 	var shares [][]*fixtures.Pool
 	for i, file := range files {
-		if last := len(shares) - 1; inOrder && i > 0 && file.File != "" && file.File == files[i-1].File {
+		if last := len(shares) - 1; i > 0 && file.File != "" && file.File == files[i-1].File && (inOrder || sharesBase(shares[last], file, repeat)) {
 			shares[last] = append(shares[last], file)
 		} else {
 			shares = append(shares, []*fixtures.Pool{file})
@@ -57,8 +58,13 @@ func (p *Plan) scenarios(description report.Phase, files []*fixtures.Pool, pool 
 			if inOrder && (len(shares[i]) > 1 || shares[i][0].IsReproducer()) {
 				w.rig.Close()
 			}
-			for _, entry := range shares[i] {
-				if err := w.runFile(ctx, entry, !repeat, r); err != nil {
+			for j, entry := range shares[i] {
+				run, audit := w.runFile, !repeat
+				if entry.Base() != nil {
+					// The whole state of a pinned pool is the measure and no subject, so one audit of it does for all.
+					run, audit = w.runLone, audit && (j == len(shares[i])-1 || w.rig.Target.Survey().Theirs())
+				}
+				if err := run(ctx, entry, audit, r); err != nil {
 					return err
 				}
 			}
@@ -89,8 +95,33 @@ func (p *Plan) oweFiles(shares [][]*fixtures.Pool) []*verdict.Duty {
 	return duties
 }
 
+// sharesBase reports whether a lone op joins some others in a unit. One that is repeated as a signed transaction takes fifty times as long.
+func sharesBase(share []*fixtures.Pool, file *fixtures.Pool, repeat bool) bool {
+	const perUnit, repeatsPerUnit = 500, 10
+	return file.Base() != nil && file.Base() == share[0].Base() && len(share) < perUnit && (!repeat || len(share) < repeatsPerUnit)
+}
+
 func (w *worker) runFile(ctx context.Context, file *fixtures.Pool, audit bool, r *result) error {
 	failures, err := w.rigFor(r).Run(ctx, file, r.simulated, audit, &r.tally)
+	return r.played(file, failures, err)
+}
+
+// runLone runs a lone op on its base, which is built once for all of them.
+func (w *worker) runLone(ctx context.Context, file *fixtures.Pool, audit bool, r *result) error {
+	stand, err := w.standFor(ctx, file.Base(), r)
+	if stand == nil {
+		return err
+	}
+	stand.Tally = &r.tally
+	stand.Engine.Expect(&file.Steps[0].Op)
+	stand.Push()
+	defer stand.Pop()
+	failures, err := stand.Play(ctx, file, audit)
+	return r.played(file, failures, err)
+}
+
+// played records what came of running a file.
+func (r *result) played(file *fixtures.Pool, failures []*lockstep.Failure, err error) error {
 	for _, failure := range failures {
 		r.fail(failure.Divergence, func() *fixtures.Pool { return failure.Scenario }, failure.Audited)
 	}

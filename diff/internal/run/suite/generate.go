@@ -74,7 +74,7 @@ func (p *Plan) Generate(g Generation) {
 		}
 		// Of every ten units, two may be on fresh pools and one on an aged one.
 		turn, subject := i%10, (i+i/len(g.Subjects))%len(g.Subjects)
-		u := unit{pool: -1, wild: true, traced: i < tracedUnits && (g.Focus != generate.Probing || i < len(g.Subjects))}
+		u := unit{pool: -1, wild: true, random: true, traced: i < tracedUnits && (g.Focus != generate.Probing || i < len(g.Subjects))}
 		fresh, aged := g.Fresh && turn%5 == 1, g.Aged && (turn == 8 || largestRings[i] != 0)
 		if !fresh && !aged {
 			u.pool = g.Subjects[subject].index

@@ -63,7 +63,7 @@ func (p *Plan) hookedOps(files []*fixtures.Pool, fork generate.Fork, steps int) 
 	scope := fmt.Sprintf("swaps, round trips, liquidity, time and other pools, on %s of pool", number.Plural(len(files), "kind"))
 	count := (steps + hookUnitSteps - 1) / hookUnitSteps
 	inPhase := p.add(batch{phase: p.phase(report.Phase{Name: hookedOps, Scope: scope}, false), size: count, unit: func(i int) unit {
-		return unit{pool: -1, wild: true, traced: i%10 == 0 && i < 10*hookTracedUnits, run: func(ctx context.Context, w *worker, r *result) error {
+		return unit{pool: -1, wild: true, random: true, traced: i%10 == 0 && i < 10*hookTracedUnits, run: func(ctx context.Context, w *worker, r *result) error {
 			// The stride has a short run meet every fee, spacing and currency.
 			const stride = 37
 			s := &sequencer{file: files[(i*stride+i/len(files))%len(files)], small: true, fork: fork}

@@ -77,6 +77,8 @@ type unit struct {
 	repeat bool
 	// wild marks random ops, which change the liquidity and the price beyond recognition.
 	wild bool
+	// random marks ops that are drawn as those of the phase's other units are.
+	random bool
 	// traced marks a unit that coverage is measured on.
 	traced bool
 	run    func(context.Context, *worker, *result) error

@@ -47,6 +47,10 @@ type Runner struct {
 	NewProbe func() evmharness.Probe
 	// Progress, if set, is told the share of the work that is done.
 	Progress func(done float64)
+	// Found, if set, is told each finding that has been shrunk before the run ends. It is called from one goroutine.
+	Found func(report.Finding)
+	// Asked tells which of the long phases the user has given a size. Those run to their end, even in a run that has failed.
+	Asked struct{ Steps, Depth bool }
 }
 
 // maxCostly is how many hangs and crashes a run puts up with.
@@ -63,6 +67,9 @@ type Outcome struct {
 	engine Engine
 	groups groups
 	costly int
+	// hurried is set if a phase has ended early, and shrunk holds the failures that were shrunk during the run.
+	hurried bool
+	shrunk  map[*lockstep.Failure]*lockstep.Failure
 }
 
 // NewOutcome returns an empty outcome, for ops that come from elsewhere than a plan.
@@ -100,9 +107,16 @@ func (r *Runner) Run(ctx context.Context, p *Plan) (*Outcome, error) {
 	workers := r.hire()
 	defer r.dismiss(workers, o)
 
+	patience, announcer := newPatience(p), r.newAnnouncer(ctx)
+	defer announcer.stop()
+	o.shrunk = announcer.shrunk
+
 	shard, shards, started := max(r.Shard, 1), max(r.Shards, 1), time.Now()
 	more := func() bool { return time.Since(started) < r.Duration }
 	work := func(ctx context.Context, w *worker, u unit) *result {
+		if patience.skips(&u) {
+			return nil
+		}
 		u.traced = u.traced || r.NewProbe != nil
 		res := &result{unit: &u, simulated: u.repeat || p.Engine == Simulated}
 		if res.err = u.run(ctx, w, res); errors.Is(res.err, errEnough) {
@@ -113,11 +127,16 @@ func (r *Runner) Run(ctx context.Context, p *Plan) (*Outcome, error) {
 	}
 	var inputErr error
 	ordered.Each(ctx, workers, p.units(shard, shards, more), work, func(u unit, res *result) bool {
+		if patience.skips(&u) {
+			return true
+		}
 		if o.add(res); res.err == nil {
 			if p.duties[u.phase].Done++; u.file != nil {
 				u.file.Done++
 			}
 		}
+		patience.count(res, o)
+		announcer.offer(o.groups)
 		if r.Progress != nil {
 			done := float64(u.index+1) / float64(p.size())
 			if r.Duration > 0 {
@@ -221,7 +240,7 @@ func (r *Runner) dismiss(workers []*worker, o *Outcome) {
 		workers[0].coverage.Add(w.coverage)
 	}
 	// After an early stop, how far the other workers had got is a matter of chance.
-	if r.Cover && o.Report.CutShort == "" {
+	if r.Cover && o.Report.CutShort == "" && !o.hurried {
 		o.Coverage = workers[0].coverage
 		o.Report.Coverage = o.Coverage.Summarize(r.Target.Runtime())
 		if o.Report.DropShardData(); r.Shards == 0 && o.Report.Fork != nil {

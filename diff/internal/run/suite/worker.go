@@ -15,7 +15,9 @@ import (
 type worker struct {
 	rig   lockstep.Rig
 	stand *lockstep.Stand
-	file  *fixtures.Pool
+	// The stand is for file, and on the simulated backend or not.
+	file      *fixtures.Pool
+	simulated bool
 	// probe traces the traced units; it may be nil.
 	probe    evmharness.Probe
 	coverage coverage.Map
@@ -66,7 +68,7 @@ func (w *worker) rigFor(r *result) lockstep.Rig {
 // standFor returns a pool in its starting state, to which the unit must bring
 // it back. It returns nil if building the pool diverged or failed.
 func (w *worker) standFor(ctx context.Context, file *fixtures.Pool, r *result) (*lockstep.Stand, error) {
-	if w.file != file {
+	if w.file != file || w.simulated != r.simulated {
 		w.release()
 		stand, failure, err := w.rig.Open(ctx, file, r.simulated)
 		if failure != nil {
@@ -75,7 +77,7 @@ func (w *worker) standFor(ctx context.Context, file *fixtures.Pool, r *result) (
 		if stand == nil {
 			return nil, err
 		}
-		w.stand, w.file = stand, file
+		w.stand, w.file, w.simulated = stand, file, r.simulated
 	}
 	for _, met := range w.stand.Met {
 		r.fail(met.Divergence, func() *fixtures.Pool { return met.Scenario }, false)
