@@ -68,7 +68,7 @@ func (s Store) Pool(ctx context.Context, profile reference.Profile) (*Pool, erro
 		if err != nil {
 			return nil, err
 		}
-		return &Pool{Name: alone.npmPackage.String(), Profile: profile, Creation: creation}, nil
+		return &Pool{Name: alone.String(), Profile: profile, Creation: creation}, nil
 	}
 	creation, err := s.code(ctx, uniswapPool)
 	if err != nil {

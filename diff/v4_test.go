@@ -44,7 +44,9 @@ func TestMainnetsQuotesAreMetAndOneWeiOffIsNot(t *testing.T) {
 func manager(t *testing.T, edit func(runtime []byte)) string {
 	t.Helper()
 	creation := slices.Clone(testpool.Code(t, reference.UniswapV4).Creation)
-	edit(creation[bytes.Index(creation, testpool.Target(t, reference.UniswapV4).Runtime()[:400]):])
+	offset := bytes.Index(creation, testpool.Target(t, reference.UniswapV4).Runtime()[:400])
+	require.Positive(t, offset)
+	edit(creation[offset:])
 	return testpool.Write(t, "manager.hex", fmt.Sprintf("%x", creation))
 }
 

@@ -115,7 +115,7 @@ func (h hooked) try(tx transaction, c machine.Circumstances) machine.Reply {
 	if c.Gas != nil {
 		tx.gas = *c.Gas
 	}
-	r, _ := h.direct.execute(tx) // If it cannot be sent, the op itself reports that.
+	r, _ := h.execute(tx) // If it cannot be sent, the op itself reports that.
 	if r.Status == machine.Returned {
 		r.Output = appendReturned(nil, tx.to, r.logs)
 	}

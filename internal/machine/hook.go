@@ -120,9 +120,13 @@ func (f V4) CallbackData(c *HookCallback, home reference.Config, op *reference.O
 	return f.Site.appendHookData(data)
 }
 
-// HookEpoch is added to a pool's time to give that which a hook sees, and BlockTime is the seconds from
-// one block to the next. A hook's clock so starts in 2030: later than what it may have stored, and within 32 bits.
-const HookEpoch, BlockTime = 200_000_000, 12
+const (
+	// HookEpoch is added to a pool's time to give that which a hook sees. Its clock
+	// so starts in 2030: later than what it may have stored, and within 32 bits.
+	HookEpoch = 200_000_000
+	// BlockTime is the seconds from one block to the next.
+	BlockTime = 12
+)
 
 // Hook is what is learnt of a hook by deploying it, and trying each callback and each kind of pool once.
 type Hook struct {

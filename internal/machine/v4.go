@@ -21,7 +21,8 @@ var (
 	// Manager is where the manager stands: at its address on mainnet, which its code has built in.
 	Manager = reference.Address(common.HexToAddress("0x000000000004444c5dc75cB358380D2e3dE08A90"))
 	// Currencies are those that the harness has, by the index that a Transfer and a Key give.
-	Currencies    = [...]reference.Address{{0: 0x70, 19: 0x70}, {0: 0x71, 19: 0x71}, {0: 0x72, 19: 0x72}, Ether: {}}
+	Currencies = [...]reference.Address{{0: 0x70, 19: 0x70}, {0: 0x71, 19: 0x71}, {0: 0x72, 19: 0x72}, Ether: {}}
+	// CurrencyNames are their names in files and reports.
 	CurrencyNames = [len(Currencies)]string{"token0", "token1", "token2", Ether: "ether"}
 )
 

@@ -116,7 +116,8 @@ func (V4) Keys(p *reference.Pool) iter.Seq[Key] {
 
 // The slots of the manager's mappings, and the places of a pool's members.
 const (
-	protocolFeesSlot, claimsSlot, PoolsSlot     = 1, 4, 6
+	PoolsSlot                                   = 6
+	protocolFeesSlot, claimsSlot                = 1, 4
 	liquidityAt, ticksAt, bitmapAt, positionsAt = 3, 4, 5, 6
 )
 

@@ -67,7 +67,7 @@ func (f *Figures) NoteCut(c *Cut) {
 	// A position may be all of one token, and a hook may trade where the pool has nothing.
 	mayBeZero := c.Kind == Add || c.Kind == Remove || c.Bare == [2]reference.Int{}
 	for _, amount := range c.Bare {
-		if size := amount.Abs(); c.Size.BitLen() < leastBits || size.BitLen() < leastBits && !(mayBeZero && size.IsZero()) {
+		if size := amount.Abs(); c.Size.BitLen() < leastBits || size.BitLen() < leastBits && (!mayBeZero || !size.IsZero()) {
 			return
 		}
 	}

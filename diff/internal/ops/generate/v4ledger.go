@@ -13,7 +13,7 @@ import (
 func (g *Generator) bundle(p *reference.Pool) reference.Op {
 	op := g.call(reference.Unlock)
 	after, r := *p, reference.Result{}
-	extend := func(actions ...reference.Op) bool {
+	extend := func(actions ...reference.Op) {
 		for _, action := range actions {
 			if action.Sender, action.ForV4 = op.Sender, true; action.Kind.OnPool() || action.Kind == reference.Unlock {
 				action.Recipient = op.Sender
@@ -21,7 +21,6 @@ func (g *Generator) bundle(p *reference.Pool) reference.Op {
 			op.Actions = append(op.Actions, action)
 		}
 		after = p.ApplyInto(&op, &r)
-		return r.Err == nil
 	}
 	for range 1 + g.IntN(5) {
 		kept, action := len(op.Actions), g.onLedger(&after, op.Sender, r.Open)
