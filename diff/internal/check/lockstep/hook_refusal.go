@@ -49,6 +49,8 @@ func (s *Session) judgeRefusal(op *reference.Op, bare *reference.Result, failure
 	case failure != nil && h.Missing&failure.Bit != 0: // That is known.
 	case failure == nil && s.last.Result.Err == reference.ErrSafeCast && exceeds(120, op, bare): //nolint:errorlint // As above.
 		return nil // No fee fits on top of such an amount.
+	case failure == nil && chosen && op.Kind == reference.Unlock:
+		return nil // The manager has refused an action, in a state that differs by what the hook took of those before.
 	case chosen && (kind == hook.Initialize || kind == hook.Add && h.NoLiquidity != ""):
 		return nil // It may choose its pools, and the report says so if it takes no liquidity.
 	case op.Kind == reference.ModifyLiquidity && op.LiquidityDelta.Sign() < 0:
