@@ -55,6 +55,11 @@ func TestSwapsAloneAreCheckedOrCounted(t *testing.T) {
 	require.InDelta(t, r.r.Events, said.r.Events, 2)
 	require.Contains(t, text(t, said), "3000 for 1 pool")
 
+	doubles := rows.without("liquidity")
+	for i := range doubles {
+		doubles = doubles.edited(i, "amount0", toDouble)
+	}
+	requireNoVerdict(t, doubles.alone(t), "has passed through a double")
 	wrong := rows.alone(t)
 	wrong.Fee = new(uint32(500))
 	requireNoVerdict(t, wrong, "the swap matches with --fee 3000")
@@ -63,6 +68,20 @@ func TestSwapsAloneAreCheckedOrCounted(t *testing.T) {
 	requireNoVerdict(t, rows.save(t), "give --swaps-only")
 	f := expect(t, Fail)(Replay(t.Context(), rows.edited(1, "sqrtPriceX96", plus(1)).edited(1, "amount0", plus(1)).alone(t), options(t))).Findings()[0]
 	expect(t, Fail)(Run(t.Context(), load(t, nil, f.Reproducer), options(t)))
+}
+
+func TestSwapsWithoutAnIndexAreOrderedByTheirPrices(t *testing.T) {
+	rows := trading(t).swaps()
+	want := expect(t, Pass)(Replay(t.Context(), rows.alone(t), options(t))).r.Digest
+	rows = rows.without("evt_index")
+	for block := range slices.Chunk(rows, 4) {
+		for _, row := range block {
+			row[0] = block[0][0]
+		}
+		slices.Reverse(block)
+	}
+	require.Equal(t, want, expect(t, Pass)(Replay(t.Context(), rows.alone(t), options(t))).r.Digest)
+	requireNoVerdict(t, slices.Delete(rows, 9, 10).alone(t), "probably missing")
 }
 
 func TestSwapsAloneShowAnyMissingSwapButTheFirstAndTheLast(t *testing.T) {

@@ -1,14 +1,10 @@
 package diff
 
 import (
-	"bufio"
 	"encoding/csv"
 	"fmt"
 	"math/big"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -192,52 +188,4 @@ func TestRealExports(t *testing.T) {
 
 	raw := History{Logs: []string{testenv.Data(t, "data", "raw-logs")}}
 	require.EqualValues(t, 267+4+17+16, expect(t, Inconclusive)(Replay(t.Context(), raw, options(t))).r.Rows)
-}
-
-// BenchmarkReplay replays synthetic swaps from a CSV file in the chain's order.
-func BenchmarkReplay(b *testing.B) {
-	for _, count := range []int{100_000, 1_000_000} {
-		b.Run(fmt.Sprint(count), func(b *testing.B) {
-			h := History{Logs: []string{writeSwaps(b, count)}, Start: fixtures.Default()}
-			o, calls, peak := options(b), 0, uint64(0)
-			o.Progress = func(float64) {
-				if calls++; calls%50 == 1 {
-					var memory runtime.MemStats
-					runtime.GC()
-					runtime.ReadMemStats(&memory)
-					peak = max(peak, memory.HeapAlloc)
-				}
-			}
-			for b.Loop() {
-				r, err := Replay(b.Context(), h, o)
-				require.NoError(b, err)
-				require.EqualValues(b, count, r.r.Events)
-			}
-			b.ReportMetric(float64(b.Elapsed().Microseconds())/float64(b.N*count), "µs/event")
-			b.ReportMetric(float64(peak)/1e6, "live-MB")
-		})
-	}
-}
-
-func writeSwaps(b *testing.B, count int) string {
-	file := fixtures.Default()
-	pool, err := file.State(reference.Uniswap)
-	require.NoError(b, err)
-	f, err := os.Create(filepath.Join(b.TempDir(), "swaps.csv"))
-	require.NoError(b, err)
-	defer f.Close()
-	out, rng, home := bufio.NewWriter(f), rand.New(rand.NewPCG(1, 1)), pool.State().Tick
-	fmt.Fprintln(out, "block_number,log_index,block_timestamp,amount0,amount1,sqrtPriceX96,liquidity,tick")
-	for i := range count {
-		op := reference.NewSwap(true, reference.NewInt(1+rng.Int64N(1e12)))
-		if pool.State().Tick < home {
-			op = reference.NewSwap(false, reference.NewInt(-1-rng.Int64N(1e12)))
-		}
-		next, r := pool.Apply(op)
-		s := next.State()
-		pool = next
-		fmt.Fprintf(out, "%d,%d,%d,%v,%v,%v,%v,%d\n", file.Origin.Block+1+uint64(i/2), i%2, fixtures.DefaultTime+i/2*12, r.Amount[0], r.Amount[1], s.SqrtPriceX96.Dec(), s.Liquidity.Dec(), s.Tick)
-	}
-	require.NoError(b, out.Flush())
-	return f.Name()
 }

@@ -4,7 +4,6 @@
 package flat
 
 import (
-	"encoding/binary"
 	"math"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -23,6 +22,8 @@ type State struct {
 
 	undo  []change
 	saved []int
+	// compacted is what was left of the undo log, after the state last saved, when it was last compacted.
+	compacted int
 
 	// tx numbers the transactions. An account or a cell is warm, written or
 	// new in the one whose number it holds, so that Begin need not visit them.
@@ -87,6 +88,8 @@ func (s *State) Begin(warm ...common.Address) {
 	s.written, s.logs, s.preimages, s.refund = s.written[:0], s.logs[:0], s.preimages[:0], 0
 	if len(s.saved) == 0 {
 		s.undo = s.undo[:0]
+	} else {
+		s.compact()
 	}
 	for _, address := range warm {
 		a := s.account(address)
@@ -132,7 +135,7 @@ func (s *State) Push() { s.saved = append(s.saved, s.Snapshot()) }
 func (s *State) Pop() {
 	last := len(s.saved) - 1
 	s.RevertToSnapshot(s.saved[last])
-	s.saved = s.saved[:last]
+	s.saved, s.compacted = s.saved[:last], 0
 }
 
 // Keep forgets the state last saved, and stays in the present one.
@@ -237,59 +240,4 @@ func (s *State) cell(address common.Address, slot common.Hash) *cell {
 	}
 	s.lastCell = c
 	return c
-}
-
-// change is an entry of the undo log. The frequent kinds are data, and the
-// rare ones a closure.
-type change struct {
-	kind     changeKind
-	cell     *cell
-	account  *account
-	previous common.Hash
-	revert   func()
-}
-
-type changeKind uint8
-
-const (
-	cellMade changeKind = iota
-	cellWarmed
-	cellWritten
-	accountWarmed
-	balanceSet
-	nonceSet
-	logAdded
-	other
-)
-
-func (s *State) onRevert(revert func()) { s.undo = append(s.undo, change{kind: other, revert: revert}) }
-
-// Snapshot implements vm.StateDB.
-func (s *State) Snapshot() int { return len(s.undo) }
-
-// RevertToSnapshot implements vm.StateDB.
-func (s *State) RevertToSnapshot(snapshot int) {
-	for i := len(s.undo) - 1; i >= snapshot; i-- {
-		switch c := &s.undo[i]; c.kind {
-		case cellMade:
-			delete(c.cell.owner.storage, c.cell.slot)
-			s.lastCell = nil
-		case cellWarmed:
-			c.cell.warmIn = 0
-		case cellWritten:
-			c.cell.value = c.previous
-		case accountWarmed:
-			c.account.warmIn = 0
-		case balanceSet:
-			c.account.balance.SetBytes32(c.previous[:])
-		case nonceSet:
-			c.account.nonce = binary.BigEndian.Uint64(c.previous[:])
-		case logAdded:
-			// Pop passes the logs of earlier transactions too, which are gone.
-			s.logs = s.logs[:max(len(s.logs)-1, 0)]
-		case other:
-			c.revert()
-		}
-	}
-	s.undo = s.undo[:snapshot]
 }

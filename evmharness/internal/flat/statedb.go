@@ -53,7 +53,7 @@ func (s *State) GetTransientState(address common.Address, slot common.Hash) comm
 func (s *State) SetTransientState(address common.Address, slot, value common.Hash) {
 	at := Location{address, slot}
 	previous := s.transient[at]
-	s.onRevert(func() {
+	s.whileRunning(func() {
 		if len(s.transient) > 0 { // Pop passes the writes of transactions that have ended too.
 			s.transient[at] = previous
 		}
@@ -95,7 +95,7 @@ func (s *State) SubRefund(gas uint64) { s.setRefund(s.refund - gas) }
 
 func (s *State) setRefund(refund uint64) {
 	previous := s.refund
-	s.onRevert(func() { s.refund = previous })
+	s.whileRunning(func() { s.refund = previous })
 	s.refund = refund
 }
 
@@ -156,7 +156,7 @@ func (s *State) SubBalance(address common.Address, amount *uint256.Int, _ tracin
 
 func (s *State) SelfDestruct(address common.Address) {
 	before := len(s.destroyed)
-	s.onRevert(func() { s.destroyed = s.destroyed[:min(before, len(s.destroyed))] })
+	s.whileRunning(func() { s.destroyed = s.destroyed[:min(before, len(s.destroyed))] })
 	s.destroyed = append(s.destroyed, s.account(address))
 }
 

@@ -53,7 +53,7 @@ func rawSpellings(token string) string {
 // argument, and before a suffix, which tells how it is written.
 var (
 	prefixes       = []string{"", "event", "args", "returnvalues", "params", "decoded"}
-	exactSuffixes  = []string{"", "string", "str", "binary", "hex", "$bigint", "$numberlong", "$numberdecimal"}
+	exactSuffixes  = []string{"", "raw", "string", "str", "binary", "hex", "$bigint", "$numberlong", "$numberdecimal"}
 	doubleSuffixes = []string{"f64", "f32"}
 )
 
@@ -63,6 +63,9 @@ type source struct {
 	// unscaled is set if the key says that the amount is in the token's smallest units.
 	unscaled bool
 }
+
+// lastResort is a rank behind that of any spelling.
+const lastResort = 1000
 
 var spellings, columnOf, columnNames = func() (spelt map[string]source, named map[string]int, names []string) {
 	spelt, named = map[string]source{}, map[string]int{}
@@ -83,7 +86,6 @@ var spellings, columnOf, columnNames = func() (spelt map[string]source, named ma
 
 // spelt returns the column that a folded key spells.
 func spelt(key string) (source, bool) {
-	const lastResort = 1000
 	for _, prefix := range prefixes {
 		rest, hasPrefix := strings.CutPrefix(key, prefix)
 		for i, suffix := range slices.Concat(exactSuffixes, doubleSuffixes) {
@@ -94,6 +96,9 @@ func spelt(key string) (source, bool) {
 			}
 			if prefix != "" {
 				s.rank--
+			}
+			if suffix == "raw" {
+				s.unscaled, s.rank = true, 0
 			}
 			if i >= len(exactSuffixes) {
 				s.rank += lastResort

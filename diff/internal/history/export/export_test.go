@@ -127,7 +127,7 @@ func TestEveryVendorsFormGivesTheSameEvents(t *testing.T) {
 			"v2.csv":                   "block,log_index,amount0In,amount0Out\n16,6,1,0\n"},
 		"spreadsheet": {"1.csv": duneMint, "2.csv": strings.ReplaceAll(duneBurn, "\n", "\r"),
 			"3.csv": "\xef\xbb\xbfSwaps of May\r\n\r\n" + strings.NewReplacer(",", "; ", "\n", "\r\n;;\r\n", ",9,", `;"=""9""";`).Replace(duneSwap) + "Total;16;2;7;-6;500;9;-1"},
-		"Allium": {"events.csv": "EVENT,Liquidity_Pool_Address,BLOCK_NUMBER,LOG_INDEX,Owner_Address,TICK_LOWER,TICK_UPPER,LIQUIDITY,TOKEN0_AMOUNT,TOKEN0_AMOUNT_RAW_STR,TOKEN1_AMOUNT_RAW_STR,SQRT_PRICE_X96,TICK\n" +
+		"Allium": {"events.csv": "EVENT,Liquidity_Pool_Address,BLOCK_NUMBER,LOG_INDEX,Owner_Address,TICK_LOWER,TICK_UPPER,LIQUIDITY_RAW,TOKEN0_AMOUNT,TOKEN0_AMOUNT_RAW_STR,TOKEN1_AMOUNT_RAW_STR,SQRT_PRICE_X96,TICK\n" +
 			"burn,POOL,16,3,OWNER,-60,60,500,0.1,1,2,NULL,\ntransfer,POOL,16,4,,,,,,,,,\nswap,POOL,16,2,,,,500,0.7,7,-6,9,-1.0\nmint,POOL,16,1,OWNER,-60,60,500,0.1,1,2,,\n"},
 		"indexer": {"query.json": `{"data": {
 			"mints": [{"pool": {"id": "POOL", "tick": "5"}, "transaction": {"blockNumber": "16"}, "logIndex": 1, "owner": "OWNER", "tickLower": -60, "tickUpper": 60, "amount": 500, "amount0": 1, "amount1": 2}],

@@ -24,6 +24,8 @@ type jsonWalker struct {
 	entries uint64
 	// rows has one for each depth, to reuse.
 	rows [maxDepth + 1]*row
+	// outer is the row whose list is being read, or nil.
+	outer *row
 	// columns saves folding the same keys on every row.
 	columns map[[2]string]*source
 	// message is the last text of that name, which is what an error has.
@@ -102,12 +104,21 @@ func (w *jsonWalker) set(r *row, parent, key, text string) {
 // telling are the columns that tell two events apart.
 var telling = []int{columnOf["blockNumber"], columnOf["logIndex"], columnOf["topics"], columnOf["amount0"], columnOf["tickLower"]}
 
+// inherited are the columns that rows take from the object that lists them, as a pool lists its swaps.
+var inherited = []int{columnOf["poolId"], columnOf["feeTier"]}
+
 func (w *jsonWalker) entry(table string, depth int) error {
 	if w.rows[depth] == nil {
 		w.rows[depth] = newRow()
 	}
 	r := w.rows[depth]
 	r.reset()
+	for _, column := range inherited {
+		if w.outer != nil && w.outer.cells[column].text != "" {
+			r.cells[column] = w.outer.cells[column]
+			r.cells[column].rank = lastResort
+		}
+	}
 	var reply envelope
 	nested, err := w.members(r, &reply, "", table, depth)
 	if err != nil {
@@ -169,6 +180,9 @@ func (w *jsonWalker) list(r *row, parent, key, table string, depth int) (nested 
 	if name := strings.ToLower(key); tableWord.MatchString(name) {
 		table = key
 	}
+	outer := w.outer
+	defer func() { w.outer = outer }()
+	w.outer = cmp.Or(r, outer)
 	var scalars []string
 	for w.More() {
 		token, err := w.Token()

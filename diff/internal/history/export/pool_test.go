@@ -68,10 +68,15 @@ func TestAV4PoolIsKnownByItsID(t *testing.T) {
 		require.Equal(t, Tier{Fee: 500, TickSpacing: 10, Logged: true, Hooks: &reference.Address{}, Native: true}, x.Tiers[idWord.Bytes32()], name)
 	}
 
-	// A subgraph's id is the row's own.
-	got, _, err := read(t, map[string]string{"swaps.csv": "id,block,amount0,amount1,sqrtPriceX96\nID,1,2,-3,4\n"})
-	require.NoError(t, err)
-	require.Equal(t, []string{nobody + " 1/0 Swap 2 -3 4"}, got)
+	// In a subgraph a row's id is its own, and its pool is the object that lists it.
+	for text, pool := range map[string]string{
+		"id,block,amount0,amount1,sqrtPriceX96\nID,1,2,-3,4\n":                                                      nobody,
+		`{"data": {"pool": {"id": "ID", "swaps": [{"block": 1, "amount0": 2, "amount1": -3, "sqrtPriceX96": 4}]}}}`: id,
+	} {
+		got, _, err := read(t, map[string]string{"swaps": text})
+		require.NoError(t, err)
+		require.Equal(t, []string{pool + " 1/0 Swap 2 -3 4"}, got)
+	}
 }
 
 func TestPoolsThatCannotBeToldApartAreRefused(t *testing.T) {

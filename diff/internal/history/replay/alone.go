@@ -20,6 +20,8 @@ type lone struct {
 	// at is where the last swap has left it, and like its parameters, once there has been one.
 	at   standing
 	like *fixtures.Pool
+	// tied are the last swaps, whose order among themselves the export does not give.
+	tied []export.Event
 	// unexplained is set once the liquidity has changed by more than the export's rows account for.
 	unexplained bool
 }
@@ -32,14 +34,8 @@ var (
 	unsized   = export.Omission{What: "of unknown liquidity", Why: "none was found that gives the swap, so they are only held to their prices"}
 )
 
-func (h *history) takeAlone(ctx context.Context, e *export.Event) (err error) {
-	if start := h.files.Start; start != nil && h.at.price.IsZero() {
-		state, err := start.State(h.runner.Target.Pool().Profile)
-		if err != nil {
-			return err
-		}
-		h.at = standing{price: state.State().SqrtPriceX96, tick: state.State().Tick}
-	}
+// playAlone takes the events in their order.
+func (h *history) playAlone(ctx context.Context, e *export.Event) (err error) {
 	from := h.at
 	if _, priced := e.Get("sqrtPriceX96"); priced {
 		if h.at, err = standingAfter(e, &from); err != nil {
@@ -53,14 +49,7 @@ func (h *history) takeAlone(ctx context.Context, e *export.Event) (err error) {
 		return nil
 	}
 
-	if h.report.Swaps++; h.like == nil {
-		if err := h.files.checkStart(e.Pool); err != nil {
-			return err
-		}
-		if h.like, err = h.blank(e); err != nil {
-			return err
-		}
-	}
+	h.report.Swaps++
 	switch {
 	case from.price.IsZero():
 		h.skip(e, firstSwap)
@@ -78,7 +67,7 @@ func (h *history) checkAlone(ctx context.Context, e *export.Event, from standing
 	if err != nil {
 		return err
 	}
-	m := move{from: from, to: h.at, paid: e.Paid(), fee: swapFee(file.Fee, file.ProtocolFee[0]), spacing: file.TickSpacing}
+	m := h.moveOf(e, from, h.at)
 	certain := m.to.sized && !m.crosses()
 	h.unexplained = h.unexplained || certain && from.sized && from.liquidity != m.to.liquidity
 	state, matches := h.stretchFor(&file, m, e)
@@ -101,10 +90,20 @@ func (h *history) checkAlone(ctx context.Context, e *export.Event, from standing
 			"an event is probably missing or out of order, or else --fee, --tick-spacing or --column liquidity=ignore is needed", &from.price, m.fee, m.spacing)
 	case m.crosses():
 		h.skip(e, crossers)
+	case h.lostDigits != "":
+		return h.fail(e, "no liquidity was found that gives it")
 	default:
 		h.skip(e, unsized)
 	}
 	return nil
+}
+
+func (h *history) moveOf(e *export.Event, from, to standing) move {
+	m := move{from: from, to: to, paid: e.Paid(), fee: h.like.Fee, spacing: h.like.TickSpacing}
+	if fee, logged := e.Get("fee"); logged {
+		m.fee = uint32(fee[0])
+	}
+	return m
 }
 
 // stretchFor returns a pool of one liquidity, and whether the swap matches on it. It returns nil if no pool can have that.

@@ -89,6 +89,9 @@ func (h *history) finish(ctx context.Context) error {
 		return nil
 	}
 	err := h.flush(ctx)
+	if err == nil && !h.stopped {
+		err = h.stopOn(h.playTied(ctx))
+	}
 	if err == nil && h.files.End != nil && h.player != nil && !h.stopped && h.outside == nil {
 		err = h.stopOn(h.reconcileFile())
 	}
@@ -127,8 +130,11 @@ func (h *history) play(e *export.Event) error {
 		return nil
 	}
 	if h.timeless = h.timeless || e.Time == 0; !e.HasIndex {
-		h.unordered = true
-		h.inPart[export.Omission{What: "order", Why: "the export has no log index, so a block's are ordered by transaction and then by row"}]++
+		by := "row"
+		if h.unordered = true; h.files.SwapsOnly {
+			by = "their prices"
+		}
+		h.inPart[export.Omission{What: "order", Why: "the export has no log index, so a block's are ordered by transaction and then by " + by}]++
 	}
 	for i, f := range e.Fields() {
 		switch given := e.Given&(1<<i) != 0; {
