@@ -155,7 +155,8 @@ func (a *app) snapshotCommand() *cobra.Command {
 		Use:   "snapshot --rpc URL --address A [--block N] [FILE]",
 		Short: "Write a live pool's state as a pool file",
 		Long: `Read a pool's price, ticks, fee growth and oracle from a node, and write them as a
-pool file: to FILE, into the folder --out, or else to standard output.`,
+pool file: to FILE, into the folder --out, or else to standard output. A v4 pool
+is named by its id.`,
 		Example: `  diffharness snapshot --rpc "$RPC_URL" --address 0x8ad599c3a0ff1de082011efddc58f1908eb6e6d8 pool.json`,
 		Args:    cobra.MaximumNArgs(1),
 	}

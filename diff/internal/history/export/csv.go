@@ -99,7 +99,7 @@ func findHeader(in *bufio.Reader, columns Columns) (header []string, delimiter r
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, 0, lines, err
 	}
-	return nil, 0, lines, fmt.Errorf("%w: no line is a header with columns such as block_number and amount0", errNoEvents)
+	return nil, 0, lines, fmt.Errorf("%w: it does not start as JSON does, and no line is a header with columns such as block_number and amount0", errNoEvents)
 }
 
 // checkTitle refuses a row above the header, where sorting a file leaves it.

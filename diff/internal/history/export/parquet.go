@@ -73,6 +73,9 @@ func (p *parquetReader) read(file *io.SectionReader) (err error) {
 			return err
 		}
 	}
+	if p.rows != uint64(f.NumRows()) {
+		return fmt.Errorf("%w: it says that it has %d rows, and has %d", errDamaged, f.NumRows(), p.rows)
+	}
 	return nil
 }
 
@@ -123,6 +126,11 @@ func (p *parquetReader) readGroup(group parquet.RowGroup, columns []*parquetColu
 		}
 		if err := p.ctx.Err(); err != nil {
 			return err
+		}
+	}
+	for _, c := range columns {
+		if err := c.fill(); !errors.Is(err, io.EOF) {
+			return fmt.Errorf("%w: %s goes on after row %d", errDamaged, c.key, p.rows)
 		}
 	}
 	return nil

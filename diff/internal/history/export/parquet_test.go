@@ -2,6 +2,7 @@ package export
 
 import (
 	"bytes"
+	"io"
 	"math/big"
 	"strings"
 	"testing"
@@ -111,5 +112,17 @@ func TestParquetThatIsDamagedOrTooLargeIsRefused(t *testing.T) {
 		_, _, err := read(t, map[string]string{"b.parquet": file})
 		require.ErrorContains(t, err, "b.parquet: ", want)
 		require.ErrorContains(t, err, want)
+	}
+}
+
+func TestParquetWithAByteChangedLosesNoRow(t *testing.T) {
+	whole := parquetOf(t, []swapRow[string]{{1, "2", "-3", "4"}, {2, "5", "-6", "7"}})
+	for i := range 3 * len(whole) {
+		data := []byte(whole)
+		data[i/3] ^= [...]byte{0x01, 0x06, 0xff}[i%3]
+		x := newExport(Selection{})
+		if x.readStream(t.Context(), given("swaps"), bytes.NewReader(data), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))) == nil {
+			require.EqualValues(t, 2, x.Rows, "byte %d", i/3)
+		}
 	}
 }

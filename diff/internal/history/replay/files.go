@@ -47,6 +47,9 @@ func (r *Replay) Files(ctx context.Context, f *Files) error {
 			r.report.Owed.Allow(verdict.File, "the ops of "+file.Source, "a replay takes only its state; `diffharness run` runs them")
 		}
 	}
+	if f.SwapsOnly && f.Start != nil && !f.JustInitialized {
+		r.report.Owed.Allow(verdict.File, "the liquidity in "+f.Start.Source, "--swaps-only takes only the pool's parameters and its price")
+	}
 	if f.End != nil {
 		f.reconciled = r.report.Owed.Owe(verdict.Phase, "the end state", 1)
 		f.reconciled.Reason = "the replay did not come to " + f.End.Source + ", or did not match it"
