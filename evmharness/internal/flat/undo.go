@@ -73,23 +73,32 @@ const longLog = 1 << 15
 
 // compact drops, between transactions, what a return to the state last saved
 // does not need: all that only lasted for a transaction, and every change of a
-// slot but the first. Thousands of ops then take the room of what they change.
+// value but the first. Thousands of ops then take the room of what they change.
 func (s *State) compact() {
 	start := s.saved[len(s.saved)-1]
 	if len(s.undo)-start < max(longLog, s.compacted*3/2) {
 		return
 	}
-	changed := map[*cell]bool{}
+	cells, balances, nonces := map[*cell]bool{}, map[*account]bool{}, map[*account]bool{}
 	kept := slices.DeleteFunc(s.undo[start:], func(c change) bool {
 		switch c.kind {
 		case cellMade, cellWritten:
-			again := changed[c.cell]
-			changed[c.cell] = true
-			return again
+			return metBefore(cells, c.cell)
+		case balanceSet:
+			return metBefore(balances, c.account)
+		case nonceSet:
+			return metBefore(nonces, c.account)
 		case cellWarmed, accountWarmed, logAdded, fleeting:
 			return true
 		}
 		return false
 	})
 	s.undo, s.compacted = s.undo[:start+len(kept)], len(kept)
+}
+
+// metBefore adds a key to a set, and reports whether it was there.
+func metBefore[K comparable](set map[K]bool, key K) bool {
+	met := set[key]
+	set[key] = true
+	return met
 }
