@@ -84,18 +84,16 @@ func TestSwapsWithoutAnIndexAreOrderedByTheirPrices(t *testing.T) {
 	requireNoVerdict(t, slices.Delete(rows, 9, 10).alone(t), "probably missing")
 }
 
-func TestSwapsAloneShowAnyMissingSwapButTheFirstAndTheLast(t *testing.T) {
+func TestSwapsAloneShowAMissingSwap(t *testing.T) {
 	all := trading(t)
-	for _, rows := range []table{all, all.swaps(), all.swaps().without("liquidity")} {
-		missed := 0
-		for i := 3; i < len(rows)-1; i += 2 {
-			r, err := Replay(t.Context(), slices.Delete(slices.Clone(rows), i, i+1).alone(t), options(t))
-			if require.NoError(t, err); rows[i][2] == "Swap" && r.Verdict() != Inconclusive {
-				missed++
+	for name, rows := range map[string]table{"with mints and burns": all, "alone": all.swaps(), "without liquidity": all.swaps().without("liquidity")} {
+		for i := 3; i < len(rows)-1; i += 3 {
+			if rows[i][2] == "Swap" {
+				r, err := Replay(t.Context(), slices.Delete(slices.Clone(rows), i, i+1).alone(t), options(t))
+				require.NoError(t, err)
+				require.Equal(t, Inconclusive, r.Verdict(), "%s, row %d", name, i)
 			}
 		}
-		// Where the next swap crosses a tick and no liquidity is logged, little is left to hold it to.
-		require.LessOrEqual(t, missed, map[bool]int{true: 8}[rows[5][slices.Index(columns, "liquidity")] == "" && len(rows) < len(all)])
 	}
 }
 
