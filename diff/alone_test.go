@@ -86,7 +86,7 @@ func TestSwapsWithoutAnIndexAreOrderedByTheirPrices(t *testing.T) {
 
 func TestSwapsAloneShowAMissingSwap(t *testing.T) {
 	all := trading(t)
-	for name, rows := range map[string]table{"with mints and burns": all, "alone": all.swaps(), "without liquidity": all.swaps().without("liquidity")} {
+	for name, rows := range map[string]table{"with mints and burns": all, "alone": all.swaps()} {
 		for i := 3; i < len(rows)-1; i += 3 {
 			if rows[i][2] == "Swap" {
 				r, err := Replay(t.Context(), slices.Delete(slices.Clone(rows), i, i+1).alone(t), options(t))
@@ -95,6 +95,12 @@ func TestSwapsAloneShowAMissingSwap(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestSwapsWithoutTheirLiquidityShowAMissingOne(t *testing.T) {
+	rows := short(t, usualTier, selling("1000000000000001"), selling("2000000000000003"), selling("3000000000000007")).swaps().without("liquidity")
+	require.EqualValues(t, 2, expect(t, Pass)(Replay(t.Context(), rows.alone(t), options(t))).r.Events)
+	requireNoVerdict(t, slices.Delete(rows, 1, 2).alone(t), "probably missing")
 }
 
 // Whatever liquidity a real pool has, and however its swaps round, they are never taken for a gap.

@@ -19,6 +19,7 @@ import (
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
 	"github.com/diffharness/diffharness/internal/party"
+	"github.com/diffharness/diffharness/internal/testenv"
 	"github.com/diffharness/diffharness/internal/testpool"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -32,9 +33,12 @@ const (
 // synthesizeV4 returns the ops that build a pool, and then random ones that succeed, on it and beside it.
 func synthesizeV4(tb testing.TB, key string, count int) (all []machine.Transition) {
 	tb.Helper()
-	pool, ops, err := testpool.Parse(tb, `{"profile": "uniswap-v4", "tickSpacing": 60, "sqrtPriceX96": "79228162514264337593543950777", `+key+`, "positions": [
-		{"tickLower": -60000, "tickUpper": 60000, "liquidity": "123456789012345678901"}, {"tickLower": -120, "tickUpper": 60, "liquidity": "9876543210987654321", "salt": 7}]}`).Start(reference.UniswapV4)
+	file := testpool.Parse(tb, `{"profile": "uniswap-v4", "tickSpacing": 60, "sqrtPriceX96": "79228162514264337593543950777", `+key+`, "positions": [
+		{"tickLower": -60000, "tickUpper": 60000, "liquidity": "123456789012345678901"}, {"tickLower": -120, "tickUpper": 60, "liquidity": "9876543210987654321", "salt": 7}],
+		"ops": [{"op": "setProtocolFee", "protocolFee0": 250, "protocolFee1": 999}, {"op": "donate", "amount0": 12345, "amount1": 6}]}`)
+	pool, ops, err := file.Start(reference.UniswapV4)
 	require.NoError(tb, err)
+	ops = append(ops, file.Ops()...)
 	rng := rand.New(rand.NewPCG(5, 6))
 	for g := generate.New(rng, generate.Everything, nil); len(all) < count; ops = ops[1:] {
 		if len(ops) == 0 {
@@ -246,4 +250,12 @@ func TestAV4ExportPassesUnlessItIsOffOrHasAGap(t *testing.T) {
 	noFee := decodedV4(t, hooked, "fee")
 	noFee.Fee, noFee.TickSpacing = new(uint32(reference.DynamicFee)), 60
 	requireNoVerdict(t, noFee, "--column fee=NAME")
+}
+
+func TestRealV4PoolsPassTheRootCommand(t *testing.T) {
+	pools := load(t, nil, testenv.Data(t, "data", "v4", "pools"))
+	require.Len(t, pools, 4)
+	for _, pool := range pools {
+		expect(t, Pass)(Check(t.Context(), pool, Search{Depth: 1, Steps: 200}, options(t)))
+	}
 }

@@ -100,6 +100,9 @@ func (p *Pool) symbol(token int) string {
 
 func (p *Pool) String() string {
 	tier := fmt.Sprintf("fee %s%%, spacing %d", number.Units(big.NewInt(int64(p.Fee)), 4), p.TickSpacing)
+	if p.Fee == reference.DynamicFee {
+		tier = fmt.Sprint("a dynamic fee, spacing ", p.TickSpacing)
+	}
 	if p.SqrtPriceX96 == "0" {
 		return tier + ", not initialized"
 	}
