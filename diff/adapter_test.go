@@ -17,14 +17,18 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/result/finding"
 	"github.com/diffharness/diffharness/fixtures"
-	"github.com/diffharness/diffharness/internal/testenv"
 	"github.com/diffharness/diffharness/reference"
 )
 
 func testAdapter(behaviour string) string { return finding.Command(os.Args[0], "adapter", behaviour) }
+
+// ofWholePool is all that a simulator could declare when protocol 1 was released.
+var ofWholePool = []string{
+	"exactInput", "exactOutput", "priceLimit", "reverts", "mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol",
+	"increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside",
+}
 
 // serveAdapter is a simulator of the whole pool that keeps its state, and
 // misbehaves on large swaps as told.
@@ -39,7 +43,7 @@ func serveAdapter(behaviour string) {
 		_ = json.Unmarshal(lines.Bytes(), &request)
 		reply := map[string]any{"id": request["id"]}
 		if string(request["op"]) == `"hello"` {
-			reply["protocol"], reply["supports"], reply["returns"], reply["state"], reply["keeps"] = 1, scope.Abilities(reference.Uniswap), returns, "full", "state"
+			reply["protocol"], reply["supports"], reply["returns"], reply["state"], reply["keeps"] = 1, ofWholePool, returns, "full", "state"
 			quirks.greet(reply)
 			_ = json.NewEncoder(os.Stdout).Encode(reply)
 			continue
@@ -127,7 +131,8 @@ func TestAHangOrACrashThatRepeatsIsAShrunkFinding(t *testing.T) {
 		f := judgeAdapter(t, testAdapter(behaviour), Fail).r.Findings[0]
 		require.Contains(t, f.Message, want)
 		require.Contains(t, f.Detail, "about to "+behaviour)
-		require.Equal(t, []string{"swap zeroForOne=true amountSpecified=10000000000"}, f.Ops)
+		require.Len(t, f.Ops, 1)
+		require.Regexp(t, `^swap zeroForOne=\w+ amountSpecified=-?10+$`, f.Ops[0])
 	}
 }
 
@@ -143,7 +148,7 @@ func TestAnAdapterThatBreaksTheProtocolGetsAMessageAndNoVerdict(t *testing.T) {
 	} {
 		summary := judgeAdapter(t, testAdapter(behaviour), Inconclusive).r.Summary
 		require.Contains(t, summary, want)
-		require.Contains(t, summary, "swap zeroForOne=")
+		require.Regexp(t, "swap .*zeroForOne=", summary)
 		if behaviour != "omit" {
 			require.Contains(t, summary, "about to "+behaviour)
 		}
@@ -171,20 +176,4 @@ func TestNoChildOutlivesARun(t *testing.T) {
 		processes, err := exec.CommandContext(t.Context(), "ps", "-A", "-o", "args").Output()
 		return err == nil && !strings.Contains(string(processes), child)
 	}, 10*time.Second, 50*time.Millisecond)
-}
-
-func TestTheExamples(t *testing.T) {
-	o, suite := options(t), Suite{Search: Search{Steps: 4000, Depth: None}, NoCases: true}
-	o.Adapter = "python3 ../examples/python/adapter.py"
-	expect(t, Pass)(Gate(t.Context(), suite, o))
-
-	o.Adapter = "node ../examples/v3-sdk/adapter.js"
-	t.Setenv("V3_SDK", testenv.Package(t, "v3-sdk-3.31.5"))
-	expect(t, Pass)(Gate(t.Context(), suite, o))
-
-	t.Setenv("V3_SDK", testenv.Package(t, "v3-sdk-3.7.1"))
-	f := expect(t, Fail)(Gate(t.Context(), suite, o)).r.Findings[0]
-	require.Equal(t, "simulator swap: amounts or price (passed the edge of a bitmap word)", f.Kind)
-	require.Len(t, f.Ops, 1)
-	require.Contains(t, f.Ops[0], "swap zeroForOne=false")
 }

@@ -21,6 +21,9 @@ const checkSamples = 8
 // Check checks one pool: its own ops, every sequence of swaps up to a depth,
 // and random ops, each against the bounds.
 func Check(ctx context.Context, pool *fixtures.Pool, search Search, o Options) (*Report, error) {
+	if err := search.checkFor(&o); err != nil {
+		return nil, err
+	}
 	return command(ctx, "check", func() (*report.Report, error) { return check(ctx, pool, nil, search, &o) })
 }
 
@@ -41,17 +44,21 @@ func check(ctx context.Context, pool *fixtures.Pool, code *contracts.Pool, searc
 	if err != nil {
 		return nil, err
 	}
+	plan.OwnPool = true
 	err = checkBudget.stages(r, plan, func(b stage) error {
+		if len(pool.Steps) > 0 {
+			plan.Files("file's ops", []*fixtures.Pool{pool}, subject)
+		}
+		if b.simulator != nil {
+			return search.judgePool(r, plan, b, start, subject)
+		}
 		tree, err := search.tree(b, subject)
 		if err != nil {
 			return err
 		}
-		if len(pool.Steps) > 0 {
-			plan.Files("file's ops", []*fixtures.Pool{pool}, subject)
-		}
 		plan.Enumerate([]*suite.Subject{subject}, tree, checkSamples)
 		generation := search.generation(b, subject)
-		if plan.Generate(generation); b.simulator == nil && r.Target.Survey().Theirs() {
+		if plan.Generate(generation); r.Target.Survey().Theirs() {
 			newTiers(r.Target).probe(plan, generation)
 		}
 		return nil

@@ -51,30 +51,23 @@ func (s Suite) plan(r *suite.Runner, o *Options, probe bool) (*suite.Plan, error
 		return plan, s.planHook(r, plan)
 	}
 	tiers := newTiers(r.Target)
-	var subjects []*suite.Subject
-	for _, pool := range generate.Pools(plan.Profile) {
-		subject, err := plan.Add(tiers.fit(pool))
-		if err != nil {
-			return nil, err
-		}
-		subjects = append(subjects, subject)
-	}
 	return plan, gateBudget.stages(r, plan, func(b stage) error {
-		plan.Files("regressions", s.Regressions, nil)
-		if s.NoCases {
-			plan.LeaveOut("known cases", "--no-cases")
-		} else {
-			plan.Cases("known cases", tiers.scenarios(plan, "known cases", cases(r.Target)))
+		if plan.Files("regressions", s.Regressions, nil); b.simulator != nil {
+			return s.judgeGate(r, plan, b, tiers)
 		}
-		plan.Corners(tiers.scenarios(plan, "corners", generate.Edges(plan.Profile)))
+		subjects, err := addPools(plan, tiers, generate.Pools(plan.Profile))
+		if err != nil {
+			return err
+		}
+		s.scenarios(r, plan, tiers)
 
 		generation := s.generation(b, subjects...)
-		generation.Fresh, generation.Aged = true, len(r.Target.ReadsByGetter()) == 0 && b.simulator == nil
+		generation.Fresh, generation.Aged = true, len(r.Target.ReadsByGetter()) == 0
 		if len(r.Target.ReadsByGetter()) > 0 {
 			plan.Note("Pools whose counters are about to wrap were left out: their state can only be written to storage.")
 		}
 		generation.Serve = tiers.fit
-		if plan.Generate(generation); probe && b.simulator == nil {
+		if plan.Generate(generation); probe {
 			tiers.probe(plan, generation)
 		}
 
@@ -84,4 +77,23 @@ func (s Suite) plan(r *suite.Runner, o *Options, probe bool) (*suite.Plan, error
 		}
 		return err
 	})
+}
+
+// addPools lists some of our own pools, each in a tier that the code can be had in.
+func addPools(plan *suite.Plan, tiers *tiers, pools []*fixtures.Pool) (subjects []*suite.Subject, err error) {
+	subjects = make([]*suite.Subject, len(pools))
+	for i := 0; i < len(pools) && err == nil; i++ {
+		subjects[i], err = plan.Add(tiers.fit(pools[i]))
+	}
+	return subjects, err
+}
+
+// scenarios adds the known cases and the corners.
+func (s Suite) scenarios(r *suite.Runner, plan *suite.Plan, tiers *tiers) {
+	if s.NoCases {
+		plan.LeaveOut("known cases", "--no-cases")
+	} else {
+		plan.Cases("known cases", tiers.scenarios(plan, "known cases", cases(r.Target)))
+	}
+	plan.Corners(tiers.scenarios(plan, "corners", generate.Edges(plan.Profile)))
 }

@@ -24,19 +24,29 @@ type guest struct {
 
 // greet learns what the simulator declares. There must be one.
 func (o *Options) greet(ctx context.Context) (*guest, error) {
+	var declared adapter.Declaration
+	var connect func() adapter.Simulator
+	var err error
 	switch {
 	case o.met != nil:
+		return o.met, nil
 	case o.Simulator != nil:
 		shared := &inProcess{simulator: o.Simulator}
-		o.met = &guest{shared.declaration(), func() adapter.Simulator { return shared }}
+		declared, err = shared.declaration()
+		connect = func() adapter.Simulator { return shared }
+	case o.Machine != nil:
+		declared, err = o.Machine.Declare().complete(o.Machine)
+		connect = func() adapter.Simulator { return &session{machine: o.Machine, declared: &declared} }
 	default:
-		command, err := adapter.Greet(ctx, o.Adapter, cmp.Or(o.AdapterTimeout, adapter.DefaultTimeout))
-		if err != nil {
-			return nil, err
+		var command *adapter.Command
+		if command, err = adapter.Greet(ctx, o.Adapter, cmp.Or(o.AdapterTimeout, adapter.DefaultTimeout)); err == nil {
+			declared, connect = command.Declaration(), func() adapter.Simulator { return command.Connect(ctx) }
 		}
-		o.met = &guest{command.Declaration(), func() adapter.Simulator { return command.Connect(ctx) }}
 	}
-	return o.met, nil
+	if err == nil {
+		o.met = &guest{declared, connect}
+	}
+	return o.met, err
 }
 
 // invite gives the runner its simulator, if there is one.
@@ -56,12 +66,13 @@ func (o *Options) invite(ctx context.Context, r *suite.Runner) error {
 	declared := g.Declaration
 	declared.Scope = g.In(profile)
 	r.Simulator = &report.Simulator{
-		Name: g.Name, Profile: scope.ProfileNames[profile], Supports: declared.Supports, Returns: g.Returns, Tolerance: tolerance.String(), Undeclared: g.Optional,
+		Name: g.Name, Profile: scope.ProfileNames[profile], Supports: declared.Supports, Returns: g.Returns, Tolerance: tolerance.String(),
+		State: g.State, Domain: g.Domain.String(), Undeclared: g.Undeclared,
 	}
 	for _, p := range g.Profiles {
 		r.Simulator.Profiles = append(r.Simulator.Profiles, scope.ProfileNames[p])
 	}
-	r.Adapter = o.Adapter
+	r.Adapter, r.Scope, r.Restarts = o.Adapter, &declared.Scope, o.Simulator == nil
 	r.NewGuest = func() lockstep.Guest {
 		return &adapter.Judge{Declaration: declared, Simulator: g.connect(), Tolerance: tolerance}
 	}
@@ -71,7 +82,7 @@ func (o *Options) invite(ctx context.Context, r *suite.Runner) error {
 // gateFamilies runs the gate on the code that the options name or else on the
 // canonical pool of each profile that the simulator declares, as one report.
 func (s Suite) gateFamilies(ctx context.Context, o *Options) (whole *report.Report, err error) {
-	if err := o.validate(); err != nil {
+	if err := cmp.Or(o.validate(), s.checkFor(o)); err != nil {
 		return nil, err
 	}
 	if !o.hasSimulator() || o.Contracts != "" || o.Factory != "" {

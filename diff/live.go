@@ -180,6 +180,9 @@ func Snapshot(ctx context.Context, n Node, o Options) (*fixtures.Pool, error) {
 // CheckLive is [Check] for a pool on a chain, with the code that is deployed
 // there. If Options.Contracts names other code, that is checked as well.
 func CheckLive(ctx context.Context, n Node, search Search, o Options) (*Report, error) {
+	if err := search.checkFor(&o); err != nil {
+		return nil, err
+	}
 	return command(ctx, "check", func() (*report.Report, error) {
 		pool, code, err := n.snapshot(ctx, &o)
 		if err != nil {
@@ -201,7 +204,7 @@ func (o *Options) deployedFirst(run func(*Options) (*report.Report, error)) (*re
 		return run(o)
 	}
 	alone := *o
-	alone.Contracts, alone.Adapter, alone.Simulator, alone.Tolerance = "", "", nil, ""
+	alone.Contracts, alone.Adapter, alone.Simulator, alone.Machine, alone.Tolerance = "", "", nil, nil, ""
 	first, err := run(&alone)
 	if err != nil {
 		return nil, err

@@ -58,7 +58,7 @@ func Mutate(ctx context.Context, m Mutants, o Options) (*Report, error) {
 		if s := base.Target.Survey(); !s.Alone || base.Target.Pool().Creation == nil {
 			return nil, errors.New("mutate needs the creation code of a pool that can be deployed by itself")
 		}
-		if base.Simulator != nil || m.Duration != 0 || m.Sample < 0 {
+		if base.Simulator != nil || m.Ordinary || m.EveryTick || m.Duration != 0 || m.Sample < 0 {
 			return nil, errors.New("mutate takes no simulator, no duration and no negative sample")
 		}
 		original, err := mutate.New(base.Target.Pool(), base.Target.Runtime())

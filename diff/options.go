@@ -53,12 +53,14 @@ type Options struct {
 	// Engine is "direct" or "simulated"; if empty, both are used.
 	Engine string
 
-	// Adapter is the shell command of a simulator to judge. Simulator is one in this process.
+	// Adapter is the shell command of a simulator to judge. Simulator is one
+	// in this process that quotes swaps, and Machine one that takes any request.
 	Adapter   string
 	Simulator Simulator
+	Machine   Machine
 	// AdapterTimeout is the time that an adapter has for one op: 5 seconds if zero.
 	AdapterTimeout time.Duration
-	// Tolerance, such as "2wei" or "0.5bps", is how far a simulator's amounts may be off.
+	// Tolerance, such as "2wei", "0.5bps" or "2wei,0.5bps", is how far a simulator's amounts may be off.
 	Tolerance string
 
 	Seed    uint64
@@ -91,8 +93,8 @@ func (o *Options) validate() error {
 		return fmt.Errorf("the number of workers, %d, is not between 1 and %d", o.Workers, maxWorkers)
 	case o.AdapterTimeout < 0:
 		return errors.New("the adapter's timeout is negative")
-	case o.Adapter != "" && o.Simulator != nil:
-		return errors.New("an adapter and a simulator cannot be judged in one run")
+	case o.Adapter != "" && (o.Simulator != nil || o.Machine != nil), o.Simulator != nil && o.Machine != nil:
+		return errors.New("an adapter, a simulator and a machine cannot be judged in one run: give one")
 	case o.Tolerance != "" && !o.hasSimulator():
 		return errors.New("a tolerance is for a simulator, with --adapter; bytecode is always held to the wei")
 	}
@@ -116,7 +118,9 @@ func (o *Options) leniency() lockstep.Leniency {
 }
 
 // hasSimulator reports whether there is a simulator to judge.
-func (o *Options) hasSimulator() bool { return o.Adapter != "" || o.Simulator != nil }
+func (o *Options) hasSimulator() bool {
+	return o.Adapter != "" || o.Simulator != nil || o.Machine != nil
+}
 
 // runner prepares to run on the given code or, if that is nil, on what code returns.
 func (o *Options) runner(ctx context.Context, code *contracts.Pool, family reference.Profile) (r *suite.Runner, err error) {

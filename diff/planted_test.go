@@ -126,10 +126,10 @@ func TestGenerationAloneFindsEachKnownMistakeInASwap(t *testing.T) {
 		"upper-word-edge":             "passed the edge of a bitmap word",
 	} {
 		o.Simulator = mistake
-		r := expect(t, Fail)(Gate(t.Context(), Suite{Search: Search{Steps: 5000, Depth: None}, NoCases: true}, o))
+		r := expect(t, Fail)(Gate(t.Context(), Suite{Search: Search{Steps: 1500, Depth: None}, NoCases: true}, o))
 		require.Contains(t, text(t, r), hint, mistake)
 		require.Equal(t, 1, r.r.Findings[0].Length, mistake)
-		require.LessOrEqual(t, len(r.Findings()), 10, "one fault must not flood the report")
+		require.LessOrEqual(t, len(r.Findings()), 2, "a fault may show in the amounts and in the tick, but must not flood the report")
 	}
 	o.Simulator = planted("")
 	expect(t, Pass)(Gate(t.Context(), Suite{Search: quick}, o))
@@ -154,11 +154,7 @@ func TestOneFaultDoesNotHideTheNext(t *testing.T) {
 		}
 		return nil
 	})
-	var kinds []string
-	for _, f := range expect(t, Fail)(Gate(t.Context(), Suite{Search: quick}, o)).r.Findings {
-		kinds = append(kinds, f.Kind)
-	}
-	require.Subset(t, kinds, []string{"simulator swap: crash", "simulator swap: amounts or price", "simulator swap: amounts or price (ran out of liquidity)"})
+	require.ElementsMatch(t, kinds(expect(t, Fail)(Gate(t.Context(), Suite{Search: quick}, o))), []string{"simulator swap: crash: no such tier", "simulator swap: amounts or price", "simulator swap: amounts or price (ran out of liquidity)"})
 }
 
 func TestToleranceAllowsOnlyItsSizeAndReportsOverquotes(t *testing.T) {

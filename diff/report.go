@@ -37,16 +37,18 @@ type Finding struct {
 	Reproducer string
 	// Allow is its name for Options.Allow, if it is a difference that may be intended.
 	Allow string
+	// Ordinary is set if it is a simulator's, and shows on pools and trades like real ones.
+	Ordinary bool
 }
 
 // Verdict returns the run's answer.
 func (r *Report) Verdict() Verdict { return Verdict(r.r.Verdict) }
 
-// Findings returns the findings, the shortest first.
+// Findings returns the findings, what matters most first.
 func (r *Report) Findings() []Finding {
 	findings := make([]Finding, len(r.r.Findings))
 	for i, f := range r.r.Findings {
-		findings[i] = Finding{f.Message, f.Reproducer, f.Allow}
+		findings[i] = Finding{f.Message, f.Reproducer, f.Allow, f.IsOrdinary()}
 	}
 	return findings
 }

@@ -41,6 +41,7 @@ func (r *rerun) options(source lockstep.Source, saved finding.Saved) *Options {
 	}
 	if source == lockstep.Simulator {
 		o.Adapter, o.Simulator, o.AdapterTimeout, o.Tolerance = from.Adapter, from.Simulator, from.AdapterTimeout, from.Tolerance
+		o.Machine, o.met = from.Machine, from.met
 	}
 	return o
 }
@@ -68,7 +69,7 @@ func (r *rerun) Flags(source lockstep.Source, saved finding.Saved) (flags []stri
 	for _, name := range o.Allow {
 		flags = append(flags, "--allow", name)
 	}
-	return flags, o.Simulator == nil
+	return flags, o.Simulator == nil && o.Machine == nil
 }
 
 func (r *rerun) Shows(ctx context.Context, path string, d *lockstep.Divergence, saved finding.Saved) bool {

@@ -3,11 +3,12 @@ package diff
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/diffharness/diffharness/diff/internal/ops/explore"
 	"github.com/diffharness/diffharness/diff/internal/ops/generate"
-	"github.com/diffharness/diffharness/diff/internal/result/report"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/run/suite"
 )
 
@@ -26,6 +27,11 @@ type Search struct {
 	Shard, Shards int
 	// FailFast stops at the first divergence.
 	FailFast bool
+
+	// Ordinary gives a simulator only pools and trades like real ones. A fork's bytecode still gets everything.
+	Ordinary bool
+	// EveryTick puts every tick to a simulator's conversions between ticks and prices, in place of a sample.
+	EveryTick bool
 }
 
 // The limits of a Search.
@@ -41,8 +47,8 @@ type budget struct {
 // stage is the part of a search that is for one subject.
 type stage struct {
 	budget
-	// simulator is nil for the bytecode's.
-	simulator *report.Simulator
+	// simulator is what the simulator takes, and nil for the bytecode's stage.
+	simulator *scope.Scope
 }
 
 // stages calls add for each subject of a run, to add its phases to the plan.
@@ -60,7 +66,14 @@ func (b budget) stages(r *suite.Runner, plan *suite.Plan, add func(stage) error)
 		}
 	}
 	plan.TurnToSimulator()
-	return add(stage{slowed, r.Simulator})
+	taken := *r.Scope
+	if taken.FromOps { // Each sequence of an enumeration has it build its pool again.
+		slowed.swaps /= 10
+	}
+	if r.Target.Survey().Foreign { // Its code cannot be had with any fee.
+		taken.Supports = slices.DeleteFunc(slices.Clone(taken.Supports), func(ability string) bool { return ability == scope.FeeChange })
+	}
+	return add(stage{slowed, &taken})
 }
 
 func checksBytecode(r *suite.Runner) bool {
@@ -91,7 +104,7 @@ func (s Search) generation(b stage, subjects ...*suite.Subject) suite.Generation
 		g.Steps = b.steps
 	}
 	if b.simulator != nil {
-		g.Focus, g.Favoured = generate.Trading, generate.SeldomTraded(b.simulator.Supports)
+		g.Focus, g.Guest = generate.Trading, b.simulator
 	}
 	return g
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/big"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 
@@ -15,7 +16,8 @@ import (
 	"github.com/diffharness/diffharness/reference"
 )
 
-// Simulator is an off-chain implementation of the pool's swap, in Go.
+// Simulator is an off-chain implementation of the pool's swap, in Go. It takes
+// v3, unless it is a [Declarer] too. For more than swaps, see [Machine].
 type Simulator interface {
 	// Swap returns the effect of a swap that the real pool accepts. Calls
 	// never overlap, and the arguments are the callee's to keep or change.
@@ -23,17 +25,6 @@ type Simulator interface {
 	// To decline a case, return an error that wraps errors.ErrUnsupported.
 	// Any other error is a finding, and so is a panic.
 	Swap(pool PoolState, swap Swap) (Quote, error)
-}
-
-// Declarer is a [Simulator] that says what it takes. One that does not takes v3.
-type Declarer interface {
-	Declare() Declaration
-}
-
-// Declaration is what a simulator takes, as an adapter's greeting has it.
-type Declaration struct {
-	// Profiles are the families to judge it on; if empty, Uniswap v3.
-	Profiles []reference.Profile
 }
 
 // PoolState is what decides a swap.
@@ -98,55 +89,83 @@ type inProcess struct {
 	simulator Simulator
 }
 
-func (s *inProcess) declaration() adapter.Declaration {
-	var declared Declaration
+func (s *inProcess) declaration() (adapter.Declaration, error) {
+	swaps := []string{scope.ExactInput, scope.ExactOutput, scope.PriceLimit}
+	fields := []string{"amountIn", "amountOut", "sqrtPriceX96", "tick", "liquidity"}
+	var own Declaration
 	if declarer, ok := s.simulator.(Declarer); ok {
-		declared = declarer.Declare()
+		own = declarer.Declare()
 	}
-	return adapter.Declaration{
-		Name: fmt.Sprintf("%T", s.simulator), Optional: true,
-		Scope:   scope.Scope{Profiles: declared.Profiles, Supports: []string{scope.ExactInput, scope.ExactOutput, scope.PriceLimit}},
-		Returns: []string{"amountIn", "amountOut", "sqrtPriceX96", "tick", "liquidity"},
+	beyond := func(names []string, known ...string) bool {
+		return slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(known, name) })
 	}
+	if beyond(own.Supports, append(swaps, scope.Reverts, scope.FeeChange)...) || beyond(own.Returns, append(fields, "revert")...) || own.State != "" || own.Keeps != "" {
+		return adapter.Declaration{}, fmt.Errorf("%T declares more than its Swap and a Quote can show: implement diff.Machine for that", s.simulator)
+	}
+	optional, undeclared := len(own.Returns) == 0, len(own.Supports) == 0
+	if optional {
+		own.Returns = fields
+	}
+	if undeclared {
+		own.Supports = swaps
+	}
+	declared, err := own.complete(s.simulator)
+	declared.Optional, declared.Undeclared = optional, undeclared
+	return declared, err
 }
 
 func (*inProcess) Close() {}
 
-func (s *inProcess) Answer(pool *reference.Pool, op *reference.Op, _ bool) (adapter.Answer, error) {
+func (s *inProcess) Answer(q *adapter.Question) (adapter.Answer, error) {
+	op := q.Op
+	swap := Swap{ZeroForOne: op.ZeroForOne, AmountSpecified: op.AmountSpecified.Big()}
+	if op.ForV4 {
+		swap.AmountSpecified = machine.Specified(op).Big()
+	}
+	// A limit that is not reached is as good as none, and more simulators take none.
+	next, r := q.Pool.Apply(*op)
+	if op.SqrtPriceX96 != reference.WidestLimit(op.ZeroForOne) && (r.Err != nil || next.State().SqrtPriceX96 == op.SqrtPriceX96) {
+		swap.SqrtPriceLimitX96 = op.SqrtPriceX96.ToBig()
+	}
+	state := stateOf(q.Pool)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return guarded(func() (adapter.Answer, error) {
+		quote, err := s.simulator.Swap(*state, swap)
+		return adapter.Answer{Values: quote.values()}, err
+	})
+}
+
+func stateOf(pool *reference.Pool) *PoolState {
 	config, now := pool.Config(), pool.State()
-	state := PoolState{Fee: config.Fee, TickSpacing: config.TickSpacing, Tick: now.Tick, SqrtPriceX96: now.SqrtPriceX96.ToBig(), Liquidity: now.Liquidity.ToBig()}
+	state := &PoolState{
+		Fee: config.Fee, TickSpacing: config.TickSpacing, Profile: config.Profile, Tick: now.Tick, SqrtPriceX96: now.SqrtPriceX96.ToBig(), Liquidity: now.Liquidity.ToBig(),
+	}
 	for t := range pool.Ticks() {
 		state.Ticks = append(state.Ticks, Tick{t.Index, t.LiquidityNet.Big(), t.LiquidityGross.ToBig()})
 	}
-	swap := Swap{ZeroForOne: op.ZeroForOne, AmountSpecified: op.AmountSpecified.Big()}
-	if state.Profile = config.Profile; op.ForV4 {
-		state.LPFee, state.ProtocolFee, state.Hooks, swap.AmountSpecified = now.LPFee, now.FeeProtocol, config.Hooks, machine.Specified(op).Big()
+	if config.Profile == reference.UniswapV4 {
+		state.LPFee, state.ProtocolFee, state.Hooks = scope.TierOf(pool).Fee, now.FeeProtocol, config.Hooks
 	}
-	// A limit that is not reached is as good as none, and more simulators take none.
-	if next, _ := pool.Apply(*op); op.SqrtPriceX96 != reference.WidestLimit(op.ZeroForOne) && next.State().SqrtPriceX96 == op.SqrtPriceX96 {
-		swap.SqrtPriceLimitX96 = op.SqrtPriceX96.ToBig()
-	}
-	return s.ask(state, swap)
+	return state
 }
 
-func (s *inProcess) ask(state PoolState, swap Swap) (answer adapter.Answer, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+// guarded calls the user's code, and turns its error into an answer and its panic into a breakdown.
+func guarded(call func() (adapter.Answer, error)) (answer adapter.Answer, err error) {
 	defer func() {
 		if value := recover(); value != nil {
-			err = &adapter.Breakdown{What: "crash", Message: fmt.Sprint("panic: ", value), Detail: string(debug.Stack())}
+			message := fmt.Sprint(value)
+			err = &adapter.Breakdown{What: "crash: " + adapter.CauseOf(message), Message: "panic: " + message, Detail: string(debug.Stack())}
 		}
 	}()
-	quote, refusal := s.simulator.Swap(state, swap)
-	switch {
+	switch answer, refusal := call(); {
 	case errors.Is(refusal, errors.ErrUnsupported):
-		answer.Declined = refusal.Error()
+		return adapter.Answer{Declined: refusal.Error()}, nil
 	case refusal != nil:
-		answer.Reverted, answer.Reason = true, refusal.Error()
+		return adapter.Answer{Reverted: true, Reason: refusal.Error()}, nil //nolint:nilerr // A refusal is an answer.
 	default:
-		answer.Values = quote.values()
+		return answer, nil
 	}
-	return answer, nil
 }
 
 func (q *Quote) values() map[string][]*big.Int {

@@ -29,6 +29,8 @@ func (q *quirks) greet(reply map[string]any) {
 		reply["returns"] = []string{"sqrtPriceX96"}
 	case "cache", "chance":
 		reply["supports"], reply["returns"], reply["keeps"] = []string{"exactInput", "priceLimit"}, []string{"quote"}, "nothing"
+	case "picky":
+		reply["supports"] = []string{"exactInput", "exactOutput"}
 	case "blind":
 		reply["supports"], reply["returns"], reply["keeps"] = []string{"exactInput", "mint"}, []string{"quote"}, "nothing"
 	case "books":

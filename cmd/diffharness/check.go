@@ -47,6 +47,7 @@ Any flag can also be set as DIFFHARNESS_FLAG_NAME, or in .diffharness.yaml.`,
 	windowFlag(root, &how)
 	nodeFlags(root, &live, true)
 	searchFlags(root, &search)
+	simulatorFlags(root, &search)
 	lockstepFlags(root, &o)
 	root.AddCommand(a.runCommand(), a.gateCommand(), a.mergeCommand(), a.mutateCommand(),
 		a.replayCommand(), a.snapshotCommand(), a.modelCommand(), a.reachCommand())

@@ -40,7 +40,7 @@ func lockstepFlags(cmd *cobra.Command, o *diff.Options) {
 	f.StringVar(&o.Engine, "engine", "", "run only on the \"direct\" EVM or only on the \"simulated\" backend (default: both)")
 	f.StringVar(&o.Adapter, "adapter", "", "the shell `command` of a simulator to judge")
 	f.DurationVar(&o.AdapterTimeout, "adapter-timeout", 5*time.Second, "how long the adapter may take over one op")
-	f.StringVar(&o.Tolerance, "tolerance", "", "how far the simulator's amounts may be off, such as 2wei or 0.5bps (default: exact)")
+	f.StringVar(&o.Tolerance, "tolerance", "", "how far the simulator's amounts may be off, such as 2wei, 0.5bps or 2wei,0.5bps for either (default: exact)")
 	complete(cmd, "engine", "direct", "simulated")
 }
 
@@ -51,6 +51,12 @@ func searchFlags(cmd *cobra.Command, s *diff.Search) {
 	f.DurationVar(&s.Duration, "duration", 0, "go on with random ops until this much time has passed, such as 10m")
 	f.Var(shard{s}, "shard", "run only part `I/N` of the work, from 1/N to N/N; join the parts with merge")
 	f.BoolVar(&s.FailFast, "fail-fast", false, "stop at the first divergence")
+}
+
+// simulatorFlags steer the search for a simulator.
+func simulatorFlags(cmd *cobra.Command, s *diff.Search) {
+	cmd.Flags().BoolVar(&s.Ordinary, "ordinary", false, "give the simulator only pools and trades like real ones")
+	cmd.Flags().BoolVar(&s.EveryTick, "every-tick", false, "judge the simulator's conversions between ticks and prices on every tick, not on a sample")
 }
 
 func complete(cmd *cobra.Command, flag string, values ...string) {

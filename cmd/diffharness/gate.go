@@ -29,7 +29,7 @@ against the same pool without it.`,
   diffharness gate --contracts out/Pool.sol/Pool.json --allow removed:flash
   diffharness gate --state state.json --factory 0x5FbDB2315678afecb367f032d93F642f64180aa3
   diffharness gate --hook out/MyHook.sol/MyHook.json --max-take 30bps
-  diffharness gate --adapter 'node my-adapter.js' --tolerance 2wei
+  diffharness gate --adapter 'node my-adapter.js' --ordinary --tolerance 2wei,1bps
   diffharness gate --contracts Pool.json --regressions test/reproducers --duration 10m
   diffharness gate --contracts Pool.json --shard 1/4 --json > shard-1.json`,
 		Args: cobra.NoArgs,
@@ -37,6 +37,7 @@ against the same pool without it.`,
 	cmd.Flags().StringArrayVar(&regressions, "regressions", nil, "a `folder` of saved reproducers to run first")
 	cmd.Flags().BoolVar(&suite.NoCases, "no-cases", false, "leave out the built-in cases of mistakes made in public")
 	searchFlags(cmd, &suite.Search)
+	simulatorFlags(cmd, &suite.Search)
 	lockstepFlags(cmd, &o)
 	factoryNodeFlags(cmd, &o)
 	hookFlags(cmd, &o.Hook)

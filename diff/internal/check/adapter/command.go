@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
-	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )
 
@@ -20,7 +19,7 @@ const DefaultTimeout = 5 * time.Second
 type Command struct {
 	line     string
 	timeout  time.Duration
-	greeting greeting
+	declared Declaration
 
 	// Once a breakdown has been seen to repeat, the verdict is settled, and
 	// shrinking meets it again and again. So it is no longer tried twice, and
@@ -37,21 +36,21 @@ func Greet(ctx context.Context, line string, timeout time.Duration) (*Command, e
 		return nil, err
 	}
 	p.stop()
-	c.greeting = g
+	c.declared = g
 	return c, nil
 }
 
 // Declaration returns what the adapter declares.
-func (c *Command) Declaration() Declaration { return c.greeting.Declaration }
+func (c *Command) Declaration() Declaration { return c.declared }
 
-func (c *Command) launch(ctx context.Context) (*process, greeting, error) {
+func (c *Command) launch(ctx context.Context) (*process, Declaration, error) {
 	p, err := start(ctx, c.line)
 	if err != nil {
-		return nil, greeting{}, fmt.Errorf("%w to start: %w", lockstep.ErrGuest, err)
+		return nil, Declaration{}, fmt.Errorf("%w to start: %w", lockstep.ErrGuest, err)
 	}
 	// An interpreter may be slow to load its libraries.
 	timeout := 3 * c.timeout
-	var g greeting
+	var g Declaration
 	line, err := p.exchange([]byte(hello), timeout)
 	if err == nil {
 		if g, err = parseGreeting(line); err == nil {
@@ -83,6 +82,8 @@ type connection struct {
 	process *process
 	encoder encoder
 	id      int
+	// sinceInitialize is the ops that a simulator without states has been sent on its present pool.
+	sinceInitialize []Question
 }
 
 func (c *connection) Close() {
@@ -92,29 +93,50 @@ func (c *connection) Close() {
 	}
 }
 
-func (c *connection) Answer(pool *reference.Pool, op *reference.Op, inStep bool) (Answer, error) {
-	answer, err := c.ask(pool, op, inStep)
+func (c *connection) Answer(q *Question) (Answer, error) {
+	if c.declared.FromOps && q.Call == nil {
+		c.note(q)
+	}
+	answer, err := c.ask(*q)
 	first, brokeDown := errors.AsType[*Breakdown](err)
-	if !brokeDown || c.settled.Load() {
+	if !brokeDown || c.settled.Load() || len(c.sinceInitialize) > maxTrail {
 		return answer, err
 	}
-	_, err = c.ask(pool, op, false)
+	// A new process has to be brought to the same state first.
+	for _, request := range c.sinceInitialize {
+		if _, err = c.ask(request); err != nil {
+			break
+		}
+	}
+	if !c.declared.FromOps || q.Call != nil {
+		_, err = c.ask(*q)
+	}
 	if again, ok := errors.AsType[*Breakdown](err); ok && again.What == first.What {
 		c.settled.Store(true)
 		return Answer{}, again
 	}
-	return Answer{}, fmt.Errorf("%w on %s: %s; a new process did not do so on the same input\n%s",
-		lockstep.ErrGuest, fixtures.Describe(op), first.Message, first.Detail)
+	return Answer{}, fmt.Errorf("%w on %v: %s; a new process did not do so on the same input\n%s", lockstep.ErrGuest, q, first.Message, first.Detail)
 }
 
-func (c *connection) ask(pool *reference.Pool, op *reference.Op, inStep bool) (Answer, error) {
+// note keeps a copy of an op that the simulator builds its state from. Past
+// a limit it keeps no more, and a breakdown then stands without a second try.
+func (c *connection) note(q *Question) {
+	if q.Op.Kind == reference.Initialize {
+		c.sinceInitialize = c.sinceInitialize[:0]
+	}
+	if len(c.sinceInitialize) <= maxTrail {
+		c.sinceInitialize = append(c.sinceInitialize, Question{Pool: new(*q.Pool), Op: new(*q.Op), InStep: true, Again: q.Again})
+	}
+}
+
+func (c *connection) ask(q Question) (Answer, error) {
 	if c.process == nil {
 		p, g, err := c.launch(c.ctx)
 		if err != nil {
 			return Answer{}, err
 		}
-		c.process, c.encoder, inStep = p, encoder{}, false
-		if g.Name = c.greeting.Name; !reflect.DeepEqual(g, c.greeting) {
+		c.process, c.encoder, q.InStep = p, encoder{}, false
+		if g.Name = c.declared.Name; !reflect.DeepEqual(g, c.declared) {
 			return Answer{}, fmt.Errorf("%w: its processes declare different things", lockstep.ErrGuest)
 		}
 	}
@@ -124,14 +146,14 @@ func (c *connection) ask(pool *reference.Pool, op *reference.Op, inStep bool) (A
 	}
 
 	c.id++
-	p, request, began := c.process, c.encoder.request(c.id, &c.greeting, pool, op, inStep), time.Now()
+	p, request, began := c.process, c.encoder.request(c.id, &c.declared, &q), time.Now()
 	line, err := p.exchange(request, timeout)
 	if err == nil {
 		if took := int64(time.Since(began)); took > c.slowest.Load() {
 			c.slowest.Store(took)
 		}
 		var answer Answer
-		if answer, err = parseAnswer(line, c.id, c.greeting.Returns); err == nil {
+		if answer, err = parseAnswer(line, c.id, q.fields(&c.declared)); err == nil {
 			return answer, nil
 		}
 	}
@@ -142,5 +164,5 @@ func (c *connection) ask(pool *reference.Pool, op *reference.Op, inStep bool) (A
 	case errors.Is(err, errHang), errors.Is(err, errCrash):
 		return Answer{}, &Breakdown{err.Error(), explain(p, err, c.timeout), p.lastWords(), true}
 	}
-	return Answer{}, fmt.Errorf("%w on %s: %w\n%s", lockstep.ErrGuest, fixtures.Describe(op), err, p.lastWords())
+	return Answer{}, fmt.Errorf("%w on %v: %w\n%s", lockstep.ErrGuest, &q, err, p.lastWords())
 }

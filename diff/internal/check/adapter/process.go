@@ -14,7 +14,7 @@ import (
 
 const (
 	// maxLine is the longest reply.
-	maxLine = 1 << 20
+	maxLine = 16 << 20
 	// maxStderr is how much of the end of standard error is kept.
 	maxStderr = 2000
 	// exitGrace is how long a process may take to exit, or to finish its last words.
@@ -32,7 +32,7 @@ var (
 type process struct {
 	cmd    *exec.Cmd
 	stdin  *os.File
-	lines  *bufio.Reader
+	lines  *bufio.Scanner
 	stderr tail
 	exited chan struct{}
 	// kill may be called at any time, from any goroutine.
@@ -57,7 +57,9 @@ func start(ctx context.Context, command string) (*process, error) {
 	if err != nil {
 		return nil, errors.Join(err, stdin.Close(), stdout.Close())
 	}
-	p := &process{cmd: cmd, stdin: stdin, lines: bufio.NewReaderSize(stdout, maxLine), exited: make(chan struct{})}
+	p := &process{cmd: cmd, stdin: stdin, lines: bufio.NewScanner(stdout), exited: make(chan struct{})}
+	p.lines.Buffer(nil, maxLine)
+	p.lines.Split(wholeLines)
 	p.kill = sync.OnceFunc(func() {
 		killTree()
 		_, _ = stdin.Close(), stdout.Close()
@@ -82,17 +84,20 @@ func (p *process) exchange(request []byte, timeout time.Duration) ([]byte, error
 	watchdog := time.AfterFunc(timeout, p.kill)
 	// If the process has gone, its last output may still say why.
 	_, _ = p.stdin.Write(request)
-	line, err := p.lines.ReadSlice('\n')
+	answered := p.lines.Scan()
 	switch {
 	case !watchdog.Stop():
 		return nil, errHang
-	case errors.Is(err, bufio.ErrBufferFull):
+	case errors.Is(p.lines.Err(), bufio.ErrTooLong):
 		return nil, errFlood
-	case err != nil:
+	case !answered:
 		return nil, errCrash
 	}
-	return line, nil
+	return p.lines.Bytes(), nil
 }
+
+// wholeLines is bufio.ScanLines, but a line that a crash has cut short is none.
+func wholeLines(data []byte, _ bool) (int, []byte, error) { return bufio.ScanLines(data, false) }
 
 // stop asks the process to exit by closing its input, and then makes sure.
 func (p *process) stop() {

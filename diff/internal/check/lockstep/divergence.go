@@ -2,11 +2,8 @@ package lockstep
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/diffharness/diffharness/internal/machine"
-	"github.com/diffharness/diffharness/reference"
-	"github.com/diffharness/diffharness/reference/q96"
 )
 
 // Source is the check that a divergence came from.
@@ -58,9 +55,12 @@ type Divergence struct {
 	// Row is the first field that differs, and Rows all that were compared.
 	Row
 	Rows []Row
-	// Traits are set for a simulator's swap. With ByTrait, they tell kinds apart.
-	Traits  Traits
-	ByTrait bool
+	// Traits are set for a simulator's swap, and Miss for its wrong amount.
+	Traits Traits
+	Miss   *Miss
+	Circumstances
+	// Kept is set if a simulator ran the op on a state of its own, and Building if the op is one that builds the starting state.
+	Kept, Building bool
 	// Detail is more for a reader, such as a process's standard error.
 	Detail string
 	// Costly marks a hang or a crash, which is slow to meet again.
@@ -89,16 +89,21 @@ type Divergence struct {
 // Kind is the same for divergences that probably have one cause.
 func (d *Divergence) Kind() string {
 	kind := string(d.Source) + " " + d.Topic
-	if hints := d.Traits.Hints(); d.ByTrait && len(hints) > 0 {
+	if hints := d.Cause.Hints(); len(hints) > 0 {
 		kind += " (" + hints[0] + ")"
 	}
 	return kind
 }
 
+// Like reports whether two divergences are counted together.
+func (d *Divergence) Like(other *Divergence) bool {
+	return d.Circumstances == other.Circumstances && d.Topic == other.Topic && d.Source == other.Source
+}
+
 // Simplifies reports whether d may stand in for other as its simpler case: it
 // is on the same topic, and depends on nothing that other did not.
 func (d *Divergence) Simplifies(other *Divergence) bool {
-	return d.Source == other.Source && d.Topic == other.Topic && d.Traits&^other.Traits == 0
+	return d.Source == other.Source && d.Topic == other.Topic && d.Traits&^other.Traits == 0 && (other.Building || !d.Building)
 }
 
 // Blocks reports whether the sequence cannot go on. It can after a simulator's
@@ -115,72 +120,4 @@ func (d *Divergence) All() []*Divergence {
 func (d *Divergence) String() string {
 	want, got := d.Source.Sides()
 	return fmt.Sprintf("%s: %s %s, %s %s", d.Field, want, d.Want, got, d.Got)
-}
-
-// Traits are the circumstances of a swap in which implementations go wrong.
-type Traits uint8
-
-// The traits, most telling first.
-const (
-	RanOut Traits = 1 << iota
-	PassedEmptyWord
-	PassedWordEdge
-	CrossedGap
-	StartedOnBoundary
-	EndedOnBoundary
-	CrossedTick
-	ExactOutput
-)
-
-var hints = []string{
-	"ran out of liquidity", "passed an empty bitmap word", "passed the edge of a bitmap word", "crossed a gap without liquidity",
-	"started on a boundary", "ended on a boundary", "crossed an initialized tick", "had an exact output",
-}
-
-// Hints puts the traits in words, each to follow "the swap".
-func (t Traits) Hints() (list []string) {
-	for i, hint := range hints {
-		if t&(1<<i) != 0 {
-			list = append(list, hint)
-		}
-	}
-	return list
-}
-
-// Hint puts the traits in a sentence, or returns "".
-func (t Traits) Hint() string {
-	if t == 0 {
-		return ""
-	}
-	return "the swap " + strings.Join(t.Hints(), "; ")
-}
-
-// TraitsOf returns the traits of a transition.
-func TraitsOf(t *machine.Transition) (traits Traits) {
-	steps := t.Result.Steps
-	if len(steps) == 0 {
-		return 0
-	}
-	set := func(trait Traits, holds bool) {
-		if holds {
-			traits |= trait
-		}
-	}
-	first, last := &steps[0], &steps[len(steps)-1]
-	set(ExactOutput, t.Op.AmountSpecified.Sign() < 0)
-	set(RanOut, last.Liquidity.IsZero())
-	// Dust that cannot move the price may follow the step onto a boundary.
-	set(EndedOnBoundary, last.Stop >= reference.WordEdge || t.After.State().Tick != q96.TickAt(&last.To))
-	set(StartedOnBoundary, first.Stop >= reference.WordEdge && first.From == first.To)
-	for i := range steps {
-		s := &steps[i]
-		set(CrossedTick, s.Stop == reference.TickCrossed)
-		if s.Liquidity.IsZero() {
-			set(CrossedGap, !last.Liquidity.IsZero())
-		} else if s.Stop == reference.WordEdge {
-			set(PassedWordEdge, true)
-			set(PassedEmptyWord, i > 0 && steps[i-1].Stop == reference.WordEdge)
-		}
-	}
-	return traits
 }

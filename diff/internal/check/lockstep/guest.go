@@ -42,13 +42,22 @@ type GuestStats struct {
 	Fields map[string]uint64 `json:"fields"`
 	// Declined counts the ops that it passed on, by its reason.
 	Declined map[string]uint64 `json:"declined,omitempty"`
-	// Unsupported counts the ops that it did not declare, and was not sent.
+	// Unsupported counts the ops that it was not sent for want of an ability,
+	// Outside those beyond its domain, and Unreached those on a state that it could not build.
 	Unsupported uint64 `json:"unsupported"`
+	Outside     uint64 `json:"outsideDomain,omitempty"`
+	Unreached   uint64 `json:"unreached,omitempty"`
+	// Effects counts the comparisons that would show a tick which a change of liquidity has left wrong.
+	Effects uint64 `json:"effectsCompared,omitempty"`
+	// Ordinary counts the ordinary ops among those compared.
+	Ordinary uint64 `json:"ordinaryCompared,omitempty"`
 	// Overquotes counts the answers that were better for the trader than the truth.
 	Overquotes uint64 `json:"overquotes"`
 	// The largest errors in an amount, in wei and in basis points of it.
 	WorstWei         float64 `json:"worstWei"`
 	WorstBasisPoints float64 `json:"worstBasisPoints"`
+	// WorstOrdinary is the largest in basis points on an ordinary op.
+	WorstOrdinary float64 `json:"worstOrdinaryBasisPoints,omitempty"`
 }
 
 // Trial counts the ops that show one ability.
@@ -93,7 +102,12 @@ func (g *GuestStats) Merge(other *GuestStats) {
 	g.Compared += other.Compared
 	g.Inexact += other.Inexact
 	g.Unsupported += other.Unsupported
+	g.Outside += other.Outside
+	g.Unreached += other.Unreached
+	g.Effects += other.Effects
+	g.Ordinary += other.Ordinary
 	g.Overquotes += other.Overquotes
+	g.WorstOrdinary = max(g.WorstOrdinary, other.WorstOrdinary)
 	g.WorstWei, g.WorstBasisPoints = max(g.WorstWei, other.WorstWei), max(g.WorstBasisPoints, other.WorstBasisPoints)
 	for ability, trial := range other.Abilities {
 		g.Try(ability, trial)

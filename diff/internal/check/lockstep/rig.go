@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/check/hook"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/evmharness"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/internal/machine"
@@ -43,6 +44,10 @@ type Failure struct {
 	Earlier []*fixtures.Pool
 	// Place is set if it was met in a chain's history.
 	Place *Place
+	// Market is what is ordinary on its pool, if it was met on ordinary ops.
+	Market *scope.Market
+	// OwnPool is set if Scenario starts from the user's pool, which shrinking then keeps.
+	OwnPool bool
 }
 
 // Place is where in a chain's history something happened.

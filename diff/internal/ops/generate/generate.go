@@ -4,9 +4,7 @@
 package generate
 
 import (
-	"maps"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/ops/aim"
 	"github.com/diffharness/diffharness/fixtures"
@@ -19,9 +17,9 @@ type Generator struct {
 	theme theme
 	// existing is the starting positions, which are shared, and minted the sequence's own.
 	existing, minted []reference.PositionKey
-	// favourite, if set, makes every other op.
-	favourite func(*Generator) reference.Op
-	probing   bool
+	probing          bool
+	// guest is set if the ops are for a simulator.
+	guest *guest
 	// Fork is what is known of the pool's code, for the focus on probing.
 	Fork Fork
 	// burst is the number of dust ops still to come in a row.
@@ -96,25 +94,11 @@ func New(rng *rand.Rand, focus Focus, existing []reference.PositionKey) *Generat
 	return g
 }
 
-// seldomTraded holds the ops that the focus on trading makes too few of to judge a simulator on.
-var seldomTraded = map[reference.Kind]func(*Generator) reference.Op{
-	reference.Collect: (*Generator).collect, reference.Flash: (*Generator).flash,
-	reference.SetFeeProtocol: (*Generator).setFeeProtocol, reference.CollectProtocol: (*Generator).collectProtocol,
-	reference.IncreaseObservationCardinalityNext: (*Generator).grow,
-	reference.Observe: (*Generator).observe, reference.SnapshotCumulativesInside: (*Generator).snapshot,
-}
-
-// SeldomTraded returns the kinds of op, among those named, that are worth a [Generator.Favour].
-func SeldomTraded(names []string) []reference.Kind {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(seldomTraded)), func(kind reference.Kind) bool { return !slices.Contains(names, kind.String()) })
-}
-
-// Favour makes about half of the ops of one kind, if that is seldom traded.
-func (g *Generator) Favour(kind reference.Kind) { g.favourite = seldomTraded[kind] }
-
 // Next returns an op for the pool. It may well be one that reverts.
 func (g *Generator) Next(p *reference.Pool) reference.Op {
 	switch g.look(p); {
+	case g.guest != nil:
+		return g.nextForGuest()
 	case g.Fork.Hook != nil:
 		return g.nextHooked(p)
 	case g.config.Profile == reference.UniswapV4:
@@ -133,10 +117,6 @@ func (g *Generator) next() reference.Op {
 		return g.initialize()
 	case g.state.Initialized() && len(g.existing)+len(g.minted) == 0 && g.state.Liquidity.IsZero() && g.percent(60):
 		return g.mint()
-	case g.favourite != nil && g.percent(50):
-		return g.keepSolvent(g.favourite(g))
-	case g.favourite != nil && g.percent(20):
-		return g.advance()
 	case g.burst > 0:
 		g.burst--
 		return g.dustOp()

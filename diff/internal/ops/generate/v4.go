@@ -75,8 +75,6 @@ func (g *Generator) onPool(p *reference.Pool, key *reference.PoolKey) (op refere
 		op = g.initialize()
 	case len(g.existing)+len(g.minted) == 0 && g.state.Liquidity.IsZero() && g.percent(60):
 		op = g.add()
-	case g.favourite != nil && g.percent(50):
-		op = g.favourite(g)
 	case g.burst > 0:
 		g.burst--
 		op = g.dustOp()

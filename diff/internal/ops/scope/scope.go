@@ -15,15 +15,30 @@ const (
 	ExactOutput = "exactOutput"
 	PriceLimit  = "priceLimit"
 	Reverts     = "reverts"
+	// FeeChange is a swap at another fee than its pool's.
+	FeeChange = "feeChange"
 )
+
+// The small functions, which are asked about the parts of an op.
+const (
+	SqrtPriceAtTick = "sqrtPriceAtTick"
+	TickAtSqrtPrice = "tickAtSqrtPrice"
+	PositionAmounts = "positionAmounts"
+	PositionFees    = "positionFees"
+)
+
+// Functions lists the small functions.
+var Functions = []string{SqrtPriceAtTick, TickAtSqrtPrice, PositionAmounts, PositionFees}
 
 // Abilities returns all that a simulator can declare for a family.
 func Abilities(profile reference.Profile) []string {
-	ops := []string{"mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol", "increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside"}
+	ops := []string{
+		FeeChange, "mint", "burn", "collect", "flash", "setFeeProtocol", "collectProtocol", "increaseObservationCardinalityNext", "observe", "snapshotCumulativesInside",
+	}
 	if profile == reference.UniswapV4 {
 		ops = []string{"modifyLiquidity", "donate", "setProtocolFee", "updateDynamicLPFee"}
 	}
-	return slices.Concat([]string{ExactInput, ExactOutput, PriceLimit, Reverts}, ops)
+	return slices.Concat([]string{ExactInput, ExactOutput, PriceLimit, Reverts}, ops, []string{"initialize"}, Functions)
 }
 
 // ProfileNames are the profiles as a pool file names them.
@@ -35,12 +50,18 @@ type Scope struct {
 	Profiles []reference.Profile
 	// Supports holds some of the Abilities.
 	Supports []string
+	Domain   Domain
+	// FromOps is set if it is never sent a state, and builds its own from ops.
+	FromOps bool
 }
 
 // Has reports whether any of some abilities is declared.
 func (s *Scope) Has(abilities ...string) bool {
 	return slices.ContainsFunc(abilities, func(ability string) bool { return slices.Contains(s.Supports, ability) })
 }
+
+// Swaps reports whether it takes swaps of either kind.
+func (s *Scope) Swaps() bool { return s.Has(ExactInput, ExactOutput) }
 
 // Families returns the profiles to judge the simulator on, unless the user chooses.
 func (s *Scope) Families() []reference.Profile {
@@ -61,14 +82,15 @@ func (s Scope) In(profile reference.Profile) Scope {
 	return s
 }
 
-// Op returns a transition's op as it is put to the simulator, unless it is beyond what that declared.
+// Op returns a transition's op as it is put to the simulator, unless it is beyond that one's abilities.
 func (s *Scope) Op(t *machine.Transition) (reference.Op, bool) {
 	op, before := t.Op, t.Before.State()
-	if !before.Initialized() || !IsPlain(t) || t.Result.Err != nil && !s.Has(Reverts) {
+	// The first price starts a new pool, so one that the pool refuses is not sent.
+	if (op.Kind == reference.Initialize) == before.Initialized() || !IsPlain(t) || t.Result.Err != nil && (!s.Has(Reverts) || !before.Initialized()) {
 		return op, false
 	}
 	// The fee is in the pool that it is sent, and the rest changes nothing.
-	if op.Setting, op.Key = nil, nil; op.Kind != reference.Swap {
+	if op.Setting, op.Key, op.Hook = nil, nil, nil; op.Kind != reference.Swap {
 		return op, s.Has(op.Kind.String())
 	}
 	if widest := reference.WidestLimit(op.ZeroForOne); !s.Has(PriceLimit) && op.SqrtPriceX96 != widest {
@@ -78,7 +100,7 @@ func (s *Scope) Op(t *machine.Transition) (reference.Op, bool) {
 		}
 		op.SqrtPriceX96 = widest
 	}
-	return op, s.Has(side(&op))
+	return op, s.Has(Side(&op))
 }
 
 // IsPlain reports whether an op is one call on its own pool, by a caller who
@@ -98,7 +120,8 @@ func StopsAtLimit(t *machine.Transition) bool {
 	return t.Op.SqrtPriceX96 != reference.WidestLimit(t.Op.ZeroForOne) && t.After.State().SqrtPriceX96 == t.Op.SqrtPriceX96
 }
 
-func side(swap *reference.Op) string {
+// Side returns ExactInput or ExactOutput.
+func Side(swap *reference.Op) string {
 	if swap.AmountSpecified.Sign() < 0 {
 		return ExactOutput
 	}
@@ -112,8 +135,13 @@ func Shown(t *machine.Transition) []string {
 		return []string{Reverts}
 	case t.Op.Kind != reference.Swap:
 		return []string{t.Op.Kind.String()}
-	case StopsAtLimit(t):
-		return []string{side(&t.Op), PriceLimit}
 	}
-	return []string{side(&t.Op)}
+	shown := []string{Side(&t.Op)}
+	if StopsAtLimit(t) {
+		shown = append(shown, PriceLimit)
+	}
+	if t.Op.Setting != nil && t.Op.Setting.Fee != nil {
+		shown = append(shown, FeeChange)
+	}
+	return shown
 }

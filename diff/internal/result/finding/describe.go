@@ -21,6 +21,12 @@ func Describe(f *lockstep.Failure) report.Finding {
 		Message: f.String(), Kind: f.Kind(), Source: f.Source, Allow: f.Allow, Count: 1, Hint: f.Traits.Hint(), Detail: f.Detail,
 		Start: describeStart(scenario), Length: len(scenario.Steps), Tokens: report.TokensOf(scenario), Rows: f.Rows,
 	}
+	if f.Ordinary {
+		finding.Ordinary = new(true)
+	}
+	if (f.Ordinary || f.OwnPool) && scenario.Name != "" {
+		finding.Start = append([]string{scenario.Name}, finding.Start...)
+	}
 	for _, step := range scenario.Steps[max(finding.Length-maxOpsShown, 0):] {
 		finding.Ops = append(finding.Ops, fixtures.Describe(&step.Op))
 	}

@@ -16,7 +16,7 @@ func Isolate(ctx context.Context, rig lockstep.Rig, f, unshrunk *lockstep.Failur
 	afresh := func(f *lockstep.Failure, scenario *fixtures.Pool) *lockstep.Failure {
 		return Reproduce(ctx, Prepared(rig, nil), f, scenario, false)
 	}
-	if ctx.Err() != nil || f.Costly || afresh(f, f.Scenario) != nil { // A breakdown has been seen in a new process already.
+	if ctx.Err() != nil || f.Costly || f.Cause != lockstep.Remembered && afresh(f, f.Scenario) != nil { // A breakdown has been seen in a new process already.
 		return f
 	}
 	met := f
@@ -27,8 +27,7 @@ func Isolate(ctx context.Context, rig lockstep.Rig, f, unshrunk *lockstep.Failur
 	}
 
 	asked := fewest(met.Asked, func(asked []lockstep.Question) bool {
-		d := ask(Prepared(rig, nil).Guest, scenariosOf(asked))
-		return ctx.Err() == nil && d != nil && d.Topic == met.Topic
+		return shows(ask(Prepared(rig, nil).Guest, scenariosOf(asked)), met) && ctx.Err() == nil
 	})
 	if asked == nil {
 		return f
@@ -37,6 +36,11 @@ func Isolate(ctx context.Context, rig lockstep.Rig, f, unshrunk *lockstep.Failur
 	isolated, last := *met, len(scenarios)-1
 	isolated.Earlier, isolated.Scenario = scenarios[:last], scenarios[last]
 	return &isolated
+}
+
+// shows reports whether a divergence, which may be nil, is on a failure's topic.
+func shows(d *lockstep.Divergence, f *lockstep.Failure) bool {
+	return d != nil && slices.ContainsFunc(d.All(), func(one *lockstep.Divergence) bool { return one.Topic == f.Topic })
 }
 
 // Prepared returns the rig with a new process for its guest, which has been asked about some scenarios.

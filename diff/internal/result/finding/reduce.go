@@ -34,10 +34,20 @@ func reduce(ctx context.Context, f *lockstep.Failure, target *evmharness.Target,
 	case slow, f.Slow:
 		options.Budget = slowBudget
 	}
+	switch {
+	case f.OwnPool:
+		options.Keep = shrink.KeepAll
+	case f.Market != nil:
+		options.Keep = shrink.KeepScale
+	}
 	best := f
 	shrink.Shrink(ctx, f.Scenario.With(f.Scenario.Ops()), options, func(candidate *fixtures.Pool) *fixtures.Pool {
+		if !isOrdinary(f.Market, candidate, options.Profile) {
+			return nil
+		}
+		// A simulator's case must keep what its kind is named for, and must not dwindle to a rounding.
 		again := try(best, candidate)
-		if again == nil {
+		if again == nil || again.Traits&f.Cause != f.Cause || again.Size < f.Size {
 			return nil
 		}
 		best = again
@@ -56,7 +66,8 @@ func Reproduce(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, scena
 	for _, again := range failures {
 		// A log that was not matched is saved as an expectation.
 		if again.Simplifies(f.Divergence) || f.Source == lockstep.Chain && again.Source == lockstep.Expectation {
-			again.Place = f.Place
+			again.Place, again.Market, again.OwnPool = f.Place, f.Market, f.OwnPool
+			again.Ordinary, again.Cause = f.Ordinary, f.Cause
 			return again
 		}
 	}

@@ -66,7 +66,7 @@ func (w *Writer) Write(ctx context.Context, f *lockstep.Failure) (finding report
 	case possible:
 		finding.Command = Command(append([]string{"diffharness", "run", operand(path)}, flags...)...)
 	default:
-		finding.Detail += fmt.Sprintf("\nTo replay it, give fixtures.LoadAll(%q, nil) to diff.Run, with the same Options.Simulator.", path)
+		finding.Detail += fmt.Sprintf("\nTo replay it, give fixtures.LoadAll(%q, nil) to diff.Run, with the same simulator in its options.", path)
 	}
 	if foundry.Covers(w.Target, f) {
 		finding.Foundry, err = foundry.Write(filepath.Join(w.Dir, "foundry"), name, w.Target, f, w.Lenient)
@@ -102,6 +102,10 @@ func (w *Writer) marshal(f *lockstep.Failure, message string) []byte {
 	if len(entries) == 1 {
 		return entries[0]
 	}
+	return asList(entries)
+}
+
+func asList(entries [][]byte) []byte {
 	return fmt.Appendf(nil, "[\n%s]\n", bytes.Join(entries, []byte(",\n")))
 }
 

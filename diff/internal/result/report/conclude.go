@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/internal/number"
@@ -26,7 +27,7 @@ func (r *Report) Conclude(passed string) {
 		r.Fork.settle(&r.Owed, r.Shard != nil)
 	}
 	if r.Simulator != nil {
-		r.Simulator.settle(&r.Owed, r.Shard != nil)
+		r.Simulator.settle(&r.Owed, r.Shard != nil, r.Command == "run" || r.Replay != nil)
 	}
 	switch r.Verdict, r.Summary = r.Owed.Decide(len(r.Findings)); r.Verdict {
 	case verdict.Pass:
@@ -37,14 +38,15 @@ func (r *Report) Conclude(passed string) {
 }
 
 func (r *Report) failure() string {
-	summary := number.Plural(len(r.Findings), "finding")
+	summary := number.Plural(len(r.Findings), "finding") + r.markOrdinary()
 	switch differences := len(r.Findings) - r.faults(); {
 	case r.faults() == 0:
 		return summary + ", and no fault: each is a difference that --allow can accept"
 	case differences > 0:
 		summary += fmt.Sprintf(", of which --allow can accept %d", differences)
 	}
-	if shortest := r.Findings[0].Length; shortest > 0 && r.Replay == nil {
+	faults := slices.DeleteFunc(slices.Clone(r.Findings), func(f Finding) bool { return f.Allow != "" })
+	if shortest := slices.MinFunc(faults, func(a, b Finding) int { return a.Length - b.Length }).Length; shortest > 0 && r.Replay == nil {
 		summary += "; the shortest takes " + number.Plural(shortest, "op")
 	}
 	return summary

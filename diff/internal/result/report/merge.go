@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/internal/textfile"
 )
@@ -139,24 +140,39 @@ func (r *Report) add(shard *Report) {
 	}
 }
 
-// AddFinding adds a finding, or counts it with one of its kind and keeps the shorter.
+// AddFinding adds a finding, or counts it with one of its kind and keeps the ordinary one, or else the shorter.
 func (r *Report) AddFinding(f Finding) {
 	i := slices.IndexFunc(r.Findings, func(other Finding) bool { return other.Kind == f.Kind })
 	if i < 0 {
 		r.Findings = append(r.Findings, f)
 		return
 	}
-	count := r.Findings[i].Count + f.Count
-	if f.Length < r.Findings[i].Length {
-		r.Findings[i] = f
+	kept, other := r.Findings[i], f
+	if cmp.Or(other.rank()-kept.rank(), other.Length-kept.Length) < 0 {
+		kept, other = other, kept
 	}
-	r.Findings[i].Count = count
+	if kept.Count += other.Count; kept.rank() == other.rank() && other.Worst.share() > kept.Worst.share() {
+		kept.Worst = other.Worst
+	}
+	r.Findings[i] = kept
 }
 
-// SortFindings puts what cannot be allowed first, and then the shortest.
+// rank puts a fault of the bytecode first, then a simulator's on ordinary ops, then its others, and last what can be allowed.
+func (f *Finding) rank() int {
+	judged := f.Source == lockstep.Simulator
+	return slices.Index([]bool{f.Allow == "" && !judged, f.IsOrdinary(), judged, true}, true)
+}
+
+// SortFindings puts first what matters most: by rank, then by the cost on ordinary ops, and then the shortest.
 func SortFindings(findings []Finding) {
+	cost := func(f *Finding) float64 {
+		if !f.IsOrdinary() {
+			return 0
+		}
+		return f.Worst.share()
+	}
 	slices.SortStableFunc(findings, func(a, b Finding) int {
-		return cmp.Or(min(len(a.Allow), 1)-min(len(b.Allow), 1), a.Length-b.Length, cmp.Compare(a.Kind, b.Kind))
+		return cmp.Or(a.rank()-b.rank(), cmp.Compare(cost(&b), cost(&a)), a.Length-b.Length, cmp.Compare(a.Kind, b.Kind))
 	})
 }
 

@@ -115,6 +115,12 @@ type Finding struct {
 	Allow string `json:"allow,omitempty"`
 	// Count is how often the run met this kind.
 	Count uint64 `json:"count"`
+	// Ordinary tells whether a simulator's fault shows on ordinary ops. It is nil if none were run.
+	Ordinary *bool `json:"ordinary,omitempty"`
+	// Worst is its largest error in an amount, on an ordinary op if it shows on any.
+	Worst *Worst `json:"worst,omitempty"`
+	// Cases is the path of a file with a case of each circumstance in which it was met.
+	Cases string `json:"cases,omitempty"`
 	// Confirmed tells whether the simulated backend showed it too.
 	Confirmed bool   `json:"confirmed"`
 	Hint      string `json:"hint,omitempty"`

@@ -24,7 +24,7 @@ func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 // tables returns all that a reader is shown besides the verdict and the findings.
 func (r *Report) tables(verbose bool) []Table {
 	all := []Table{r.subject(), r.covered(), r.replayed()}
-	all = slices.Concat(all, r.Simulator.tables(), r.Hook.tables(), r.Tables, r.Mutation.tables())
+	all = slices.Concat(all, r.Simulator.tables(len(r.Findings) == 0), r.Hook.tables(), r.Tables, r.Mutation.tables())
 	all = append(all, r.rounding(verbose)...)
 	all = append(all, r.Fork.unrun(), r.unchecked())
 	notes := Table{Title: "Notes"}

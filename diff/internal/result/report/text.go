@@ -152,7 +152,9 @@ func (f *Finding) story() (rows [][]string) {
 
 // advice is the rows that follow the difference.
 func (f *Finding) advice() (rows [][]string) {
-	for _, row := range [][2]string{{"hint", f.Hint}, {"note", f.Detail}, {"replay", f.Command}, {"foundry", f.Foundry}} {
+	for _, row := range [][2]string{
+		{"ordinary", f.matters()}, {"worst", f.Worst.String()}, {"hint", f.Hint}, {"note", f.Detail}, {"replay", f.Command}, {"cases", f.Cases}, {"foundry", f.Foundry},
+	} {
 		label := row[0]
 		for line := range strings.Lines(row[1]) {
 			rows, label = append(rows, []string{label, strings.TrimRight(line, "\r\n")}), ""

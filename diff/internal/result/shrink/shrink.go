@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"slices"
 
+	"github.com/diffharness/diffharness/diff/internal/ops/aim"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -27,7 +28,20 @@ type Options struct {
 	// Everyday takes amounts towards those of real trades, and not towards one wei. That suits
 	// a hook, whose faults are seldom about rounding.
 	Everyday bool
+	// Keep is what must stay of the start.
+	Keep Keep
 }
+
+// Keep is how much of a starting state a reduction leaves alone.
+type Keep uint8
+
+// The choices.
+const (
+	KeepNothing Keep = iota
+	// KeepScale lets positions go and ops be folded in, but changes no price and no liquidity.
+	KeepScale
+	KeepAll
+)
 
 type shrinker struct {
 	Options
@@ -42,7 +56,13 @@ type shrinker struct {
 func Shrink(ctx context.Context, failing *fixtures.Pool, options Options, test Test) *fixtures.Pool {
 	s := &shrinker{options, ctx.Done(), failing, test, map[[32]byte]bool{}}
 	// Cheap passes, and those that make the others cheaper, come first.
-	passes := []func(){s.dropHistory, s.dropOps, s.unbundle, s.moveIn, s.foldOps, s.dropPositions, s.simplifyOps, s.simplifyStart, s.lowerNumbers}
+	passes := []func(){s.dropHistory, s.dropOps, s.unbundle, s.moveIn, s.foldOps, s.dropPositions, s.simplifyOps, s.simplifyStart, s.lowerNumbers, s.lowerPositions}
+	switch options.Keep {
+	case KeepScale:
+		passes = []func(){s.dropOps, s.foldOps, s.dropPositions, s.simplifyOps, s.lowerNumbers}
+	case KeepAll:
+		passes = []func(){s.shortcut, s.dropOps, s.unbundle, s.simplifyOps, s.lowerNumbers}
+	}
 	for before := []byte(nil); !bytes.Equal(before, s.best.Marshal()); {
 		before = s.best.Marshal()
 		for _, pass := range passes {
@@ -102,6 +122,24 @@ func (s *shrinker) dropOps() {
 	dropRuns(s, func(p *fixtures.Pool) *[]fixtures.Step { return &p.Steps })
 }
 
+// shortcut replaces all ops but the last by one swap to the price that they lead to.
+func (s *shrinker) shortcut() {
+	last := len(s.best.Steps) - 1
+	start, err := s.best.State(s.Profile)
+	if err != nil || last < 2 {
+		return
+	}
+	state := start
+	for _, op := range s.best.Ops()[:last] {
+		state, _ = state.Apply(op)
+	}
+	from, to := start.State().SqrtPriceX96, state.State().SqrtPriceX96
+	swap := reference.Op{Kind: reference.Swap, Sender: fixtures.Trader, Recipient: fixtures.Trader, ZeroForOne: to.Lt(&from), SqrtPriceX96: to}
+	cost := aim.Cost(&start, swap.ZeroForOne, to)[aim.Input]
+	swap.AmountSpecified = aim.Specified(*cost.AddUint64(&cost, 1), aim.Input)
+	s.try(func(p *fixtures.Pool) { *p = *p.With([]reference.Op{swap, p.Steps[last].Op}) })
+}
+
 func (s *shrinker) dropPositions() {
 	dropRuns(s, func(p *fixtures.Pool) *[]fixtures.Position { return &p.Positions })
 }
@@ -126,7 +164,7 @@ func (s *shrinker) foldOps() {
 // fold starts from the state after n ops. Unless exact, only its price,
 // positions and time are kept, and a protocol fee becomes an op of its own.
 func (s *shrinker) fold(n int, exact bool) {
-	if s.spent() {
+	if s.spent() || n == 0 && s.best.History == nil {
 		return
 	}
 	state, err := s.best.State(s.Profile)

@@ -99,7 +99,9 @@ func (s *shrinker) simplifyOps() {
 }
 
 func (s *shrinker) simplifyStart() {
-	s.try(func(p *fixtures.Pool) { p.Time = fixtures.DefaultTime })
+	if s.try(func(p *fixtures.Pool) { p.Time = fixtures.DefaultTime }); s.AllowHistory {
+		s.usualFees()
+	}
 	if s.best.History != nil {
 		return
 	}
@@ -158,6 +160,9 @@ func (s *shrinker) lowerNumbers() {
 			})
 		}
 	}
+}
+
+func (s *shrinker) lowerPositions() {
 	for i := 0; i < len(s.best.Positions); i++ {
 		s.towards(everydayLiquidity)(s.best.Positions[i].Liquidity, func(x uint256.Int) bool {
 			return i < len(s.best.Positions) && s.try(func(p *fixtures.Pool) { p.Positions[i].Liquidity = x })

@@ -13,14 +13,21 @@ import (
 	"github.com/diffharness/diffharness/reference"
 )
 
+func (s *Subject) alphabet() explore.Alphabet {
+	if s.guest != nil && len(s.file.Alphabet) == 0 {
+		return explore.Taken(s.guest)
+	}
+	return explore.AlphabetOf(s.file)
+}
+
 // TreeWithin returns the deepest tree of a subject that costs about budget plain swaps.
 func (s *Subject) TreeWithin(budget float64) explore.Tree {
-	return explore.Within(budget, explore.AlphabetOf(s.file), &s.state)
+	return explore.Within(budget, s.alphabet(), &s.state)
 }
 
 // Tree returns a subject's sequences up to depth.
 func (s *Subject) Tree(depth int) (explore.Tree, error) {
-	tree := explore.Tree{Alphabet: explore.AlphabetOf(s.file), Depth: depth}
+	tree := explore.Tree{Alphabet: s.alphabet(), Depth: depth}
 	if depth > explore.MaxDepth {
 		return tree, fmt.Errorf("depth %d is above the limit of %d", depth, explore.MaxDepth)
 	}

@@ -54,7 +54,11 @@ func (p *Plan) scenarios(description report.Phase, files []*fixtures.Pool, pool 
 	}
 
 	b := batch{phase: p.phase(description, repeat), size: len(shares), unit: func(i int) unit {
-		return unit{pool: pool, repeat: repeat, traced: !repeat, run: func(ctx context.Context, w *worker, r *result) error {
+		var source string
+		if owed {
+			source = cmp.Or(shares[i][0].File, shares[i][0].Source, "the pool")
+		}
+		return unit{pool: pool, source: source, repeat: repeat, traced: !repeat, run: func(ctx context.Context, w *worker, r *result) error {
 			if inOrder && (len(shares[i]) > 1 || shares[i][0].IsReproducer()) {
 				w.rig.Close()
 			}

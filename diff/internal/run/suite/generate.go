@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/diffharness/diffharness/diff/internal/ops/generate"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
@@ -26,8 +27,8 @@ type Generation struct {
 	Fork generate.Fork
 	// Serve, if set, returns a pool like the given one that the code can be had as.
 	Serve func(*fixtures.Pool) *fixtures.Pool
-	// Favoured are kinds of op that get sequences of their own besides.
-	Favoured []reference.Kind
+	// Guest, if set, is the simulator that the ops are for.
+	Guest *scope.Scope
 }
 
 const (
@@ -57,12 +58,12 @@ func (p *Plan) Generate(g Generation) {
 	}
 	phase := p.phase(map[generate.Focus]report.Phase{
 		generate.Everything: {Name: "random ops", Scope: everything},
-		generate.Trading:    {Name: "random ops", Scope: "mostly swaps, mints and burns"},
+		generate.Trading:    {Name: "random ops", Scope: "those that the simulator declares, and a few to vary its states"},
 		generate.Probing:    {Name: "settings", Scope: "other actors and blocks, short gas, delegatecall, and the state during calls"},
 	}[g.Focus], false)
 	sequences := make([]*sequencer, len(g.Subjects))
 	for i, s := range g.Subjects {
-		sequences[i] = newSequencer(s.file, &s.state, g.Focus)
+		sequences[i] = g.sequencer(s.file, &s.state)
 		sequences[i].fork = g.Fork
 	}
 
@@ -85,8 +86,11 @@ func (p *Plan) Generate(g Generation) {
 			case fresh:
 				return runFresh(ctx, w, r, rng, &g, steps)
 			case aged:
-				ring := cmp.Or(largestRings[i], uint16(1+rng.IntN(1<<rng.IntN(8))))
-				return runAged(ctx, w, r, rng, g.Focus, steps, g.Subjects[subject], ring)
+				ring := uint16(1 + rng.IntN(1<<rng.IntN(8)))
+				if g.Guest == nil {
+					ring = cmp.Or(largestRings[i], ring)
+				}
+				return runAged(ctx, w, r, rng, &g, steps, g.Subjects[subject], ring)
 			}
 			return sequences[subject].run(ctx, w, r, rng, steps, 0, i < len(g.Subjects))
 		}
@@ -94,31 +98,21 @@ func (p *Plan) Generate(g Generation) {
 	}
 	inPhase := p.add(batch{phase: phase, size: count, unit: makeUnit})
 	p.endless = append(p.endless, func(i int) unit { return inPhase(count + i) })
-	p.favour(g, sequences)
 }
 
-// favour adds, for each favoured kind, short sequences in which half of the ops are of it.
-func (p *Plan) favour(g Generation, sequences []*sequencer) {
-	if len(g.Favoured) == 0 {
-		return
-	}
-	const unitsPerKind = 10
-	steps := min(max(g.Steps/100, 10), 100)
-	phase := p.phase(report.Phase{Name: "rarer ops", Scope: "those that the simulator declares, and that trading has few of"}, false)
-	p.add(batch{phase: phase, size: unitsPerKind * len(g.Favoured), unit: func(i int) unit {
-		subject := i % len(sequences)
-		s := *sequences[subject]
-		s.favoured = g.Favoured[i/unitsPerKind]
-		return unit{pool: g.Subjects[subject].index, wild: true, run: func(ctx context.Context, w *worker, r *result) error {
-			return s.run(ctx, w, r, rand.New(rand.NewPCG(p.Seed, 1<<48+uint64(i))), steps, 0, false)
-		}}
-	}})
+func (g *Generation) sequencer(file *fixtures.Pool, state *reference.Pool) *sequencer {
+	s := newSequencer(file, state, g.Focus)
+	s.guest = g.Guest
+	return s
 }
 
 func runFresh(ctx context.Context, w *worker, r *result, rng *rand.Rand, g *Generation, steps int) error {
 	const perPool = 100
 	for ; steps > 0; steps -= perPool {
-		file := generate.Fresh(rng, w.rig.Target.Pool().Profile)
+		file, shortest := generate.Fresh(rng, w.rig.Target.Pool().Profile), 0
+		if g.Guest != nil { // The first ops only bring it to a state to ask about.
+			file, shortest = generate.FreshFor(rng, w.rig.Target.Pool().Profile, g.Guest), 16
+		}
 		if g.Serve != nil {
 			file = g.Serve(file)
 		}
@@ -127,14 +121,14 @@ func runFresh(ctx context.Context, w *worker, r *result, rng *rand.Rand, g *Gene
 			return err
 		}
 		// Short sequences try many starting prices.
-		if err := newSequencer(file, &state, g.Focus).run(ctx, w, r, rng, min(steps, perPool), 1<<(1+rng.IntN(6)), false); err != nil {
+		if err := g.sequencer(file, &state).run(ctx, w, r, rng, min(steps, perPool), max(1<<(1+rng.IntN(6)), shortest), false); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func runAged(ctx context.Context, w *worker, r *result, rng *rand.Rand, focus generate.Focus, steps int, s *Subject, ring uint16) error {
+func runAged(ctx context.Context, w *worker, r *result, rng *rand.Rand, g *Generation, steps int, s *Subject, ring uint16) error {
 	file, err := generate.Aged(rng, &s.state, ring)
 	if err != nil {
 		return err
@@ -143,5 +137,5 @@ func runAged(ctx context.Context, w *worker, r *result, rng *rand.Rand, focus ge
 	if err != nil {
 		return err
 	}
-	return newSequencer(file, &state, focus).run(ctx, w, r, rng, steps, 0, true)
+	return g.sequencer(file, &state).run(ctx, w, r, rng, steps, 0, true)
 }

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"iter"
 
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
 	"github.com/diffharness/diffharness/fixtures"
@@ -35,6 +36,8 @@ type Plan struct {
 	Seed    uint64
 	Engine  Engine
 	Profile reference.Profile
+	// OwnPool is set if all ops are on the user's pool, which a simulator's findings then stay on.
+	OwnPool bool
 
 	report *report.Report
 	// batches make the units when they are needed, since there may be billions.
@@ -71,6 +74,11 @@ type unit struct {
 	file *verdict.Duty
 	// judged marks ops that the simulator is asked about.
 	judged bool
+	// source names the user's file that it is asked about.
+	source string
+	// market is set if the ops are ordinary ones, and ownPool if they are on the user's pool.
+	market  *scope.Market
+	ownPool bool
 	// planned is the number of sequences that the unit covers if nothing fails.
 	planned uint64
 	// repeat marks ops that another unit covers too, on the other engine.
@@ -127,6 +135,7 @@ func (p *Plan) add(b batch) func(i int) unit {
 	build, judged := b.unit, p.judging
 	b.unit = func(i int) unit {
 		u := build(i)
+		u.ownPool = p.OwnPool
 		if u.phase, u.judged = b.phase, judged && !u.repeat; b.files != nil {
 			u.file = b.files[i]
 		}
@@ -141,6 +150,14 @@ type Subject struct {
 	file  *fixtures.Pool
 	state reference.Pool
 	index int
+	// guest is set if its ops are for a simulator.
+	guest *scope.Scope
+}
+
+// For returns the subject with only those swaps in its alphabet that a simulator takes.
+func (s Subject) For(guest *scope.Scope) *Subject {
+	s.guest = guest
+	return &s
 }
 
 // State returns the reference in the subject's starting state.
@@ -158,7 +175,7 @@ func (p *Plan) Add(file *fixtures.Pool) (*Subject, error) {
 		description.Curve = nil
 	}
 	p.report.Pools = append(p.report.Pools, description)
-	return &Subject{file, state, len(p.report.Pools) - 1}, nil
+	return &Subject{file: file, state: state, index: len(p.report.Pools) - 1}, nil
 }
 
 // maxCurves is how many pools of a report can be drawn.

@@ -12,6 +12,7 @@ import (
 	"github.com/diffharness/diffharness/diff/internal/check/bounds"
 	"github.com/diffharness/diffharness/diff/internal/check/hook"
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/diff/internal/result/finding"
 	"github.com/diffharness/diffharness/diff/internal/result/report"
 	"github.com/diffharness/diffharness/diff/internal/result/verdict"
@@ -34,6 +35,9 @@ type Runner struct {
 	NewGuest  func() lockstep.Guest
 	// Adapter is the simulator's command, if it has one.
 	Adapter string
+	// Scope is what the simulator takes, and Restarts is set if closing a guest makes it forget.
+	Scope    *scope.Scope
+	Restarts bool
 
 	// Shard counts from 1. With no Shards, the whole plan runs.
 	Shard, Shards int
@@ -171,7 +175,7 @@ func (r *Runner) begin(p *Plan) *report.Report {
 	if r.Shards > 0 {
 		p.identify(rep.Contracts.Hash, r.Lenient, r.Limit, r.Duration, version.String())
 		if s := r.Simulator; s != nil {
-			p.identify(r.Adapter, s.Name, s.Supports, s.Returns, s.Tolerance)
+			p.identify(r.Adapter, s.Name, s.Supports, s.Returns, s.Tolerance, s.Domain, s.State)
 		}
 		if h := r.Target.Survey().Hook; h != nil {
 			p.identify(h.Deployed, h.HookData, h.Tokens())
@@ -258,6 +262,11 @@ func (o *Outcome) add(res *result) {
 	if u.wild { // Dust in token units only means something at the pool's own liquidity.
 		res.tally.Bounds.StepDust, res.tally.Bounds.SequenceDust = [2]float64{}, [2]float64{}
 	}
+	if judged := &res.tally.Guest; u.market != nil {
+		judged.Ordinary, judged.WorstOrdinary = judged.Compared, judged.WorstBasisPoints
+	} else if u.judged && u.source != "" && judged.Compared == 0 && res.err == nil {
+		rep.Owed.Allow(verdict.File, "the simulator on "+u.source, "it does not take, or has declined, each of these ops")
+	}
 	if u.repeat {
 		rep.Transitions += res.tally.Transitions
 	} else {
@@ -277,7 +286,7 @@ func (o *Outcome) add(res *result) {
 		case known == nil:
 			o.groups = append(o.groups, g)
 		case !u.repeat:
-			known.count += g.count
+			known.add(g)
 		default:
 			known.confirmed = true
 		}

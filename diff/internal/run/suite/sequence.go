@@ -5,9 +5,11 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/diffharness/diffharness/diff/internal/check/lockstep"
 	"github.com/diffharness/diffharness/diff/internal/ops/generate"
+	"github.com/diffharness/diffharness/diff/internal/ops/scope"
 	"github.com/diffharness/diffharness/fixtures"
 	"github.com/diffharness/diffharness/reference"
 )
@@ -18,8 +20,10 @@ type sequencer struct {
 	focus     generate.Focus
 	positions []reference.PositionKey
 	small     bool
-	favoured  reference.Kind
 	fork      generate.Fork
+	// guest is set if the ops are for a simulator, and market if they are ordinary ones.
+	guest  *scope.Scope
+	market *scope.Market
 	// prelude is the ops that have been run before a sequence.
 	prelude []reference.Op
 }
@@ -62,7 +66,9 @@ func (s *sequencer) generator(stand *lockstep.Stand, rng *rand.Rand) *generate.G
 	if s.fork.Hook != nil {
 		g.Fork.Pool = s.fork.Hook.Hook
 	}
-	g.Favour(s.favoured)
+	if s.guest != nil {
+		g.For(s.guest, stand.Pool().Config().Profile, s.market)
+	}
 	return g
 }
 
@@ -83,6 +89,11 @@ func (s *sequencer) sequence(ctx context.Context, stand *lockstep.Stand, r *resu
 		g.Exits(stand.Pool())(yield)
 	}
 	for op := range next {
+		if aside := g.Aside(&op); aside != nil && r.tally.Effort()+1 < end {
+			if err := s.runAside(stand, r, ops, aside); err != nil {
+				return err
+			}
+		}
 		ops = append(ops, op)
 		d, err := stand.Step(&ops[len(ops)-1])
 		if err = cmp.Or(err, ctx.Err()); err != nil {
@@ -105,4 +116,21 @@ func (s *sequencer) sequence(ctx context.Context, stand *lockstep.Stand, r *resu
 		r.fail(d, scenario, true)
 	}
 	return err
+}
+
+// runAside runs an op after some others, and takes it back.
+func (s *sequencer) runAside(stand *lockstep.Stand, r *result, before []reference.Op, op *reference.Op) error {
+	stand.Push()
+	defer stand.Pop()
+	d, err := stand.Step(op)
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.file.Source, err)
+	}
+	if d == nil {
+		return nil
+	}
+	if r.fail(d, func() *fixtures.Pool { return s.file.With(append(slices.Clip(before), *op)) }, false); d.Costly {
+		return errEnough
+	}
+	return nil
 }

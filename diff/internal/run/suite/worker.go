@@ -43,14 +43,22 @@ var errEnough = errors.New("enough")
 // maxBlocked is how many sequences of a unit may diverge before it gives up.
 const maxBlocked = 3
 
-// fail records a divergence. The scenario is only built for the first of its kind.
+// fail records a divergence. The scenario is only built for the first of its kind, and for the worst.
 func (r *result) fail(d *lockstep.Divergence, scenario func() *fixtures.Pool, audited bool) {
 	if d.Blocks() {
 		r.blocked++
 	}
-	r.groups.record(d, func() *lockstep.Failure {
-		return &lockstep.Failure{Divergence: d, Scenario: scenario(), Audited: audited}
-	}, r.simulated)
+	for _, one := range d.All() {
+		judged := one.Source == lockstep.Simulator
+		one.Ordinary = judged && r.unit.market != nil
+		r.groups.record(one, func() *lockstep.Failure {
+			f := &lockstep.Failure{Divergence: one, Scenario: scenario(), Audited: audited}
+			if judged {
+				f.Market, f.OwnPool = r.unit.market, r.unit.ownPool
+			}
+			return f
+		}, r.simulated)
+	}
 }
 
 // rigFor returns the worker's rig as a unit needs it.
@@ -105,26 +113,33 @@ type group struct {
 	simulated, confirmed bool
 	// unshrunk is the failure as it was met, if it has been shrunk.
 	unshrunk *lockstep.Failure
+	attribution
 }
 
 type groups []*group
 
 func (all *groups) record(d *lockstep.Divergence, failure func() *lockstep.Failure, simulated bool) {
 	for _, one := range d.All() {
-		if known := all.find(one); known != nil {
-			known.count++
+		met := func() *lockstep.Failure {
+			f := *failure()
+			f.Divergence = one
+			return &f
+		}
+		known := all.find(one)
+		if known == nil {
+			f := met()
+			*all = append(*all, &group{Failure: f, count: 1, simulated: simulated, attribution: attribution{worst: f, common: one.Traits}})
 			continue
 		}
-		f := *failure()
-		f.Divergence = one
-		*all = append(*all, &group{Failure: &f, count: 1, simulated: simulated})
+		if known.count, known.common = known.count+1, known.common&one.Traits; one.Miss.Exceeds(known.worst.Miss) {
+			known.worst = met()
+		}
 	}
 }
 
 func (all groups) find(d *lockstep.Divergence) *group {
-	kind := d.Kind()
 	for _, g := range all {
-		if g.Kind() == kind {
+		if g.Like(d) {
 			return g
 		}
 	}
