@@ -1,5 +1,6 @@
 """An exact-input quoter for Uniswap v3, exact to the wei, on the standard library alone."""
 
+from collections.abc import Iterable
 from decimal import Decimal, localcontext
 from functools import lru_cache
 
@@ -23,32 +24,42 @@ def price_at(tick: int) -> int:
     return ceil_div((2**256 - 1) // ratio if tick > 0 else ratio, 1 << 32)
 
 
-def quote(fee: int, spacing: int, price: int, tick: int, liquidity: int, nets: dict[int, int], down: bool, amount: int) -> int:
+def next_stop(spacing: int, tick: int, initialized: Iterable[int], down: bool) -> int:
+    """Returns where a step ends: at the next initialized tick, or at the edge of the bitmap's word."""
+    word = 256 * spacing
+    if down:
+        return max([t for t in initialized if t <= tick] + [tick // word * word, -MAX_TICK])
+    return min([t for t in initialized if t > tick] + [((tick + spacing) // word + 1) * word - spacing, MAX_TICK])
+
+
+def step(fee: int, price: int, end: int, liquidity: int, down: bool, amount: int) -> tuple[int, int, int, int]:
+    """Spends up to amount on the way to the price end. Returns the new price, the input without the fee, the fee and the output."""
+
+    def cost(to: int) -> int:
+        return ceil_div(liquidity * Q * (price - to), price * to) if down else ceil_div(liquidity * (to - price), Q)
+
+    budget, target = amount * (MILLION - fee) // MILLION, end
+    if budget >= cost(end):
+        pass
+    elif not down:
+        end = price + budget * Q // liquidity
+    elif (reserve := liquidity * Q + budget * price) < 2**256:
+        end = ceil_div(liquidity * Q * price, reserve)
+    else:  # The pool has no room for the product, and rounds once more.
+        end = ceil_div(liquidity * Q, liquidity * Q // price + budget)
+
+    paid = cost(end)
+    out = liquidity * (price - end) // Q if down else liquidity * Q * (end - price) // (price * end)
+    return end, paid, ceil_div(paid * fee, MILLION - fee) if end == target else amount - paid, out
+
+
+def quote(fee: int, spacing: int, price: int, tick: int, liquidity: int, nets: dict[int, int], down: bool, amount: int, limit: int | None = None) -> int:
     """Returns the output for an exact input. nets has each initialized tick's liquidityNet."""
-    limit = price_at(-MAX_TICK) + 1 if down else price_at(MAX_TICK) - 1
-    word, out = 256 * spacing, 0
+    limit, total = limit or (price_at(-MAX_TICK) + 1 if down else price_at(MAX_TICK) - 1), 0
     while amount > 0 and price != limit:
-        # A step ends at the next initialized tick, or at the edge of the bitmap's word.
-        if down:
-            stop = max([t for t in nets if t <= tick] + [tick // word * word, -MAX_TICK])
-            end = max(price_at(stop), limit)
-            cost = ceil_div(liquidity * Q * (price - end), price * end)
-        else:
-            stop = min([t for t in nets if t > tick] + [((tick + spacing) // word + 1) * word - spacing, MAX_TICK])
-            end = min(price_at(stop), limit)
-            cost = ceil_div(liquidity * (end - price), Q)
-
-        budget = amount * (MILLION - fee) // MILLION
-        if budget >= cost:
-            amount -= cost + ceil_div(cost * fee, MILLION - fee)
-        elif not down:
-            amount, end = 0, price + budget * Q // liquidity
-        elif (reserve := liquidity * Q + budget * price) < 2**256:
-            amount, end = 0, ceil_div(liquidity * Q * price, reserve)
-        else:  # The pool has no room for the product, and rounds once more.
-            amount, end = 0, ceil_div(liquidity * Q, liquidity * Q // price + budget)
-
-        out += liquidity * (price - end) // Q if down else liquidity * Q * (end - price) // (price * end)
+        stop = next_stop(spacing, tick, nets, down)
+        price, paid, charged, out = step(fee, price, (max if down else min)(price_at(stop), limit), liquidity, down, amount)
+        amount, total = amount - paid - charged, total + out
         liquidity += -nets.get(stop, 0) if down else nets.get(stop, 0)
-        price, tick = end, stop - 1 if down else stop
-    return out
+        tick = stop - 1 if down else stop
+    return total
