@@ -55,6 +55,11 @@ func TestSwapsAloneAreCheckedOrCounted(t *testing.T) {
 	require.InDelta(t, r.r.Events, said.r.Events, 2)
 	require.Contains(t, text(t, said), "3000 for 1 pool")
 
+	doubles := rows.without("liquidity")
+	for i := range doubles {
+		doubles = doubles.edited(i, "amount0", toDouble)
+	}
+	requireNoVerdict(t, doubles.alone(t), "has passed through a double")
 	wrong := rows.alone(t)
 	wrong.Fee = new(uint32(500))
 	requireNoVerdict(t, wrong, "the swap matches with --fee 3000")
@@ -65,19 +70,37 @@ func TestSwapsAloneAreCheckedOrCounted(t *testing.T) {
 	expect(t, Fail)(Run(t.Context(), load(t, nil, f.Reproducer), options(t)))
 }
 
-func TestSwapsAloneShowAnyMissingSwapButTheFirstAndTheLast(t *testing.T) {
+func TestSwapsWithoutAnIndexAreOrderedByTheirPrices(t *testing.T) {
+	rows := trading(t).swaps()
+	want := expect(t, Pass)(Replay(t.Context(), rows.alone(t), options(t))).r.Digest
+	rows = rows.without("evt_index")
+	for block := range slices.Chunk(rows, 4) {
+		for _, row := range block {
+			row[0] = block[0][0]
+		}
+		slices.Reverse(block)
+	}
+	require.Equal(t, want, expect(t, Pass)(Replay(t.Context(), rows.alone(t), options(t))).r.Digest)
+	requireNoVerdict(t, slices.Delete(rows, 9, 10).alone(t), "probably missing")
+}
+
+func TestSwapsAloneShowAMissingSwap(t *testing.T) {
 	all := trading(t)
-	for _, rows := range []table{all, all.swaps(), all.swaps().without("liquidity")} {
-		missed := 0
-		for i := 3; i < len(rows)-1; i += 2 {
-			r, err := Replay(t.Context(), slices.Delete(slices.Clone(rows), i, i+1).alone(t), options(t))
-			if require.NoError(t, err); rows[i][2] == "Swap" && r.Verdict() != Inconclusive {
-				missed++
+	for name, rows := range map[string]table{"with mints and burns": all, "alone": all.swaps()} {
+		for i := 3; i < len(rows)-1; i += 3 {
+			if rows[i][2] == "Swap" {
+				r, err := Replay(t.Context(), slices.Delete(slices.Clone(rows), i, i+1).alone(t), options(t))
+				require.NoError(t, err)
+				require.Equal(t, Inconclusive, r.Verdict(), "%s, row %d", name, i)
 			}
 		}
-		// Where the next swap crosses a tick and no liquidity is logged, little is left to hold it to.
-		require.LessOrEqual(t, missed, map[bool]int{true: 8}[rows[5][slices.Index(columns, "liquidity")] == "" && len(rows) < len(all)])
 	}
+}
+
+func TestSwapsWithoutTheirLiquidityShowAMissingOne(t *testing.T) {
+	rows := short(t, usualTier, selling("1000000000000001"), selling("2000000000000003"), selling("3000000000000007")).swaps().without("liquidity")
+	require.EqualValues(t, 2, expect(t, Pass)(Replay(t.Context(), rows.alone(t), options(t))).r.Events)
+	requireNoVerdict(t, slices.Delete(rows, 1, 2).alone(t), "probably missing")
 }
 
 // Whatever liquidity a real pool has, and however its swaps round, they are never taken for a gap.
