@@ -110,7 +110,7 @@ func TestProvidersWordsAreUnderstood(t *testing.T) {
 func FuzzQuantity(f *testing.F) {
 	f.Add(`"0x1f"`)
 	f.Fuzz(func(t *testing.T, text string) {
-		var q, again Quantity
+		var q, again quantity
 		if q.UnmarshalJSON([]byte(text)) == nil {
 			written, _ := json.Marshal(q) // The cache has it so.
 			require.NoError(t, again.UnmarshalJSON(written))

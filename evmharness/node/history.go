@@ -12,6 +12,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/diffharness/diffharness/internal/machine"
+	"github.com/diffharness/diffharness/reference"
 )
 
 // History is a pool's logs over a range of blocks, held on disk.
@@ -30,6 +31,14 @@ type segment struct {
 
 func (s segment) name() string {
 	return filepath.Join(s.dir, fmt.Sprintf("%d-%d-%v", s.first, s.last, s.hash))
+}
+
+// History is [View.History] for the v3 pool at an address, and tells progress of the last block that it has.
+func (c *Client) History(ctx context.Context, address reference.Address, from uint64, end Block, progress func(block uint64)) (*History, error) {
+	return View{Client: c, Block: end, Address: address}.History(ctx, from, func(_ []Log, last uint64) error {
+		progress(last)
+		return nil
+	})
 }
 
 // History fetches the pool's logs from a block through the view's, except those

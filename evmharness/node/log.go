@@ -19,14 +19,14 @@ type Log struct {
 	Address          common.Address `json:"address"`
 	Topics           []common.Hash  `json:"topics"`
 	Data             hexutil.Bytes  `json:"data"`
-	Block            Quantity       `json:"blockNumber"`
+	Block            hexutil.Uint64 `json:"blockNumber"`
 	BlockHash        common.Hash    `json:"blockHash"`
-	Time             Quantity       `json:"blockTimestamp"`
+	Time             hexutil.Uint64 `json:"blockTimestamp"`
 	Transaction      common.Hash    `json:"transactionHash"`
-	TransactionIndex Quantity       `json:"transactionIndex"`
+	TransactionIndex hexutil.Uint64 `json:"transactionIndex"`
 	// Index counts within the block, but on some chains within the transaction.
-	Index   Quantity `json:"logIndex"`
-	Removed bool     `json:"removed,omitempty"`
+	Index   hexutil.Uint64 `json:"logIndex"`
+	Removed bool           `json:"removed,omitempty"`
 }
 
 // Raw returns what the EVM emitted.
@@ -38,17 +38,28 @@ func (l *Log) Raw() machine.Log {
 	return raw
 }
 
-// Quantity is a number of a log. Nodes write it in hexadecimal or in decimal, and as null for none.
-type Quantity uint64
+// UnmarshalJSON reads a log whose numbers are in any of the forms that nodes give them.
+func (l *Log) UnmarshalJSON(data []byte) error {
+	type plain Log
+	return json.Unmarshal(data, &struct {
+		*plain
+		Block            *quantity `json:"blockNumber"`
+		Time             *quantity `json:"blockTimestamp"`
+		TransactionIndex *quantity `json:"transactionIndex"`
+		Index            *quantity `json:"logIndex"`
+	}{(*plain)(l), (*quantity)(&l.Block), (*quantity)(&l.Time), (*quantity)(&l.TransactionIndex), (*quantity)(&l.Index)})
+}
 
-// UnmarshalJSON implements [json.Unmarshaler].
-func (q *Quantity) UnmarshalJSON(data []byte) error {
+// quantity is a number of a log. Nodes write it in hexadecimal or in decimal, and as null for none.
+type quantity uint64
+
+func (q *quantity) UnmarshalJSON(data []byte) error {
 	text := strings.Trim(string(data), `"`)
 	if text == "null" {
 		return nil
 	}
 	n, err := strconv.ParseUint(text, 0, 64)
-	if *q = Quantity(n); err != nil {
+	if *q = quantity(n); err != nil {
 		return fmt.Errorf("%.40s is not a quantity", data)
 	}
 	return nil

@@ -1,6 +1,8 @@
 package node
 
 import (
+	"github.com/ethereum/go-ethereum/common/hexutil"
+
 	"bytes"
 	"cmp"
 	"context"
@@ -58,16 +60,16 @@ func (p *pager) segment(ctx context.Context, from, to uint64, end Block) (logs [
 
 // stamp gives logs the time of their block, where that is among blocks.
 func stamp(logs []Log, blocks []Block) error {
-	byNumber := map[Quantity]Block{}
+	byNumber := map[hexutil.Uint64]Block{}
 	for _, b := range blocks {
-		byNumber[Quantity(b.Number)] = b
+		byNumber[b.Number] = b
 	}
 	for i := range logs {
 		if b, known := byNumber[logs[i].Block]; known {
 			if err := b.is(logs[i].BlockHash); err != nil {
 				return err
 			}
-			logs[i].Time = Quantity(b.Time)
+			logs[i].Time = b.Time
 		}
 	}
 	return nil
