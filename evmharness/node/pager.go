@@ -1,8 +1,6 @@
 package node
 
 import (
-	"github.com/ethereum/go-ethereum/common/hexutil"
-
 	"bytes"
 	"cmp"
 	"context"
