@@ -91,6 +91,7 @@ func TestEachFaultOfAHookIsFoundByItsOwnName(t *testing.T) {
 		"Vests":         {"exit-delayed:Closed"},
 		"Expires":       {"exit-refused:Closed"},
 		"Rebates":       {"round-trip", "shared-state"},
+		"Bonus":         {"round-trip", "shared-state"},
 		"Shares":        {"shared-state"},
 	} {
 		t.Run(name, func(t *testing.T) {

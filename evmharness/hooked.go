@@ -69,12 +69,13 @@ var allowanceEvents = []machine.Word{machine.Topic("Approval(address,address,uin
 // quote runs a transaction again: as a node's eth_call does, as in a dear block, and with little gas. If a reply
 // is not the usual one, it finds the one thing that this depends on. It leaves the state as it is.
 func (h hooked) quote(tx transaction, usual machine.Reply, used uint64) *machine.Quote {
-	free, dear, plenty, tight := new(uint64), new(uint64(500*params.GWei)), new(4*tx.gas), new(2*used+100_000)
+	// A wallet gives an op a little more than it needs; which is more than it is charged, by a refund that may be a fifth.
+	free, dear, plenty, tight, tighter := new(uint64), new(uint64(500*params.GWei)), new(4*tx.gas), new(2*used+100_000), new(used+used/3)
 	nobody, sender := new(reference.Address), new(reference.Address(tx.to))
 	differs := func(factor string, c machine.Circumstances) *machine.Quote {
 		reply := h.try(tx, c)
 		// An op may fail for too little gas; it must not do something else.
-		if reply.Status == usual.Status && (reply.Status != machine.Returned || bytes.Equal(reply.Output, usual.Output)) || c.Gas == tight && reply.Status != machine.Returned {
+		if reply.Status == usual.Status && (reply.Status != machine.Returned || bytes.Equal(reply.Output, usual.Output)) || (c.Gas == tight || c.Gas == tighter) && reply.Status != machine.Returned {
 			return nil
 		}
 		return &machine.Quote{Circumstances: c, Factor: factor, Reply: reply}
@@ -83,7 +84,7 @@ func (h hooked) quote(tx transaction, usual machine.Reply, used uint64) *machine
 	together := differs(all, machine.Circumstances{GasPrice: free, Origin: nobody, Gas: plenty})
 	if together == nil {
 		if together = differs(all, machine.Circumstances{GasPrice: dear, Origin: sender}); together == nil {
-			return differs("the gas left", machine.Circumstances{Gas: tight})
+			return cmp.Or(differs("the gas left", machine.Circumstances{Gas: tight}), differs("the gas left", machine.Circumstances{Gas: tighter}))
 		}
 	}
 	return cmp.Or(

@@ -345,3 +345,13 @@ contract Shares is Toll {
     uint256 swaps;
     function toll(address, int256 amount) internal override returns (int256) { return swaps++ % 2 == 0 ? int256(0) : amount / 500; }
 }
+
+/// Pays providers who leave a bonus, out of its tolls.
+contract Bonus is Toll {
+    function bits() internal pure override returns (uint16) { return AFTER_SWAP | AFTER_SWAP_DELTA | AFTER_REMOVE | AFTER_REMOVE_DELTA; }
+
+    function afterRemoveLiquidity(address, Key calldata k, Change calldata, int256, int256, bytes calldata) external guarded returns (bytes4, int256) {
+        if (poolManager.balanceOf(address(this), uint160(k.currency0)) < 9 || poolManager.balanceOf(address(this), uint160(k.currency1)) < 9) return (msg.sig, 0);
+        return (msg.sig, int256(keep(k.currency0, -9)) << 128 | int256(uint256(uint128(keep(k.currency1, -9)))));
+    }
+}

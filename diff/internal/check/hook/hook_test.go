@@ -62,13 +62,34 @@ func TestAWeiIsForgivenOnlyToAHookThatMayTake(t *testing.T) {
 	}
 }
 
-func TestOnlyOneTradersSwapsInARowAreATrip(t *testing.T) {
-	gain := func(a, b int64) [2]reference.Int { return [2]reference.Int{reference.NewInt(a), reference.NewInt(b)} }
+func TestOnlyOneTradersOpsInARowAreATrip(t *testing.T) {
 	alice, bob := reference.Address{1}, reference.Address{2}
-	out := Trip{}.Then(alice, gain(-50, 10)).Then(alice, gain(-100, 100))
-	for want, trip := range map[int]Trip{2: out.Then(alice, gain(101, -100)), 0: out.Then(bob, gain(-1, 1)).Then(alice, gain(101, -100)), 1: out.Then(bob, gain(0, 1))} {
-		swaps, _ := trip.Profit()
-		require.Equal(t, want, swaps)
+	swap := func(trader reference.Address, a, b int64) Leg {
+		return Leg{Position: reference.PositionKey{Owner: trader}, Gain: [2]reference.Int{reference.NewInt(a), reference.NewInt(b)}}
+	}
+	change := func(upper int32, held, holds bool, a int64) Leg {
+		leg := swap(alice, a, a)
+		leg.Position.TickUpper, leg.Provides, leg.Held, leg.Holds = upper, true, held, holds
+		return leg
+	}
+	for name, test := range map[string]struct {
+		legs []Leg
+		want int
+	}{
+		"there and back":       {[]Leg{swap(alice, -50, 10), swap(alice, -100, 100), swap(alice, 101, -100)}, 2},
+		"with another between": {[]Leg{swap(alice, -100, 100), swap(bob, -1, 1), swap(alice, 101, -100)}, 0},
+		"for nothing":          {[]Leg{swap(bob, 0, 1)}, 1},
+		"in and out":           {[]Leg{change(60, false, true, -10), change(60, true, false, 11)}, 2},
+		"out of an old one":    {[]Leg{change(60, true, true, -10), change(60, true, false, 50)}, 0},
+		"out of another":       {[]Leg{change(60, false, true, -10), change(120, true, false, 50)}, 0},
+		"out and in again":     {[]Leg{change(60, true, false, 50), change(60, false, true, -10)}, 0},
+	} {
+		var trip Trip
+		for _, leg := range test.legs {
+			trip = trip.Then(leg)
+		}
+		ops, _ := trip.Profit()
+		require.Equal(t, test.want, ops, name)
 	}
 }
 

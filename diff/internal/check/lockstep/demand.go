@@ -10,8 +10,8 @@ type Demand struct {
 	Kind DemandKind
 	// Least is what the sender must gain of each currency of the pool, in the last op.
 	Least [2]reference.Int
-	// Swaps is how many of the last swaps must not leave a profit.
-	Swaps int
+	// Ops is how many of the sender's last ops must not leave a profit.
+	Ops int
 	// Data is a call of the hook, and Word the part of its reply that is meant.
 	Data []byte
 	Word int

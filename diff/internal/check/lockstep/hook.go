@@ -59,7 +59,7 @@ func (s *Session) stepHooked() (*Divergence, error) {
 		c.waive()
 	}
 	s.Tally.count(t)
-	runs := 1 + 4*machine.Bool(seen.Quoted)[0]
+	runs := 1 + 5*machine.Bool(seen.Quoted)[0]
 	s.Tally.Gas += max(runs*s.outcome.Gas, usualGas) - usualGas
 	if d := s.compare(); d != nil {
 		return d, nil

@@ -104,20 +104,28 @@ func leastGain(cut *hook.Cut, limit *big.Rat, t *machine.Transition) (least [2]r
 	return least
 }
 
-// followTrip adds the last op, which has succeeded, to its sender's swaps in a row; or ends those.
+// followTrip adds the last op, which has succeeded, to its sender's trip; or ends that.
 func (s *Session) followTrip() {
-	t := &s.last
-	for action := range t.Op.Each(nil) {
-		if action.Kind != reference.Swap || action.Key != nil || t.Op.Recipient != t.Op.Sender {
+	t, op := &s.last, &s.last.Op
+	leg := hook.Leg{Position: reference.PositionKey{Owner: op.Sender}, Provides: op.Kind == reference.ModifyLiquidity}
+	for action := range op.Each(nil) {
+		if action.Kind != reference.Swap && !leg.Provides || action.Key != nil || op.Recipient != op.Sender {
 			s.now.trip = hook.Trip{}
 			return
 		}
 	}
-	all := s.gains(t.Op.Sender)
-	s.now.trip = s.now.trip.Then(t.Op.Sender, [2]reference.Int{all[machine.CurrencyIndex(s.usual.Currency[0])], all[machine.CurrencyIndex(s.usual.Currency[1])]})
-	if swaps, gain := s.now.trip.Profit(); swaps > 0 {
-		row := Row{fmt.Sprintf("what %s gains by the last %d of its swaps", fixtures.AccountName(t.Op.Sender), swaps), "nothing", fmt.Sprintf("%v of currency0 and %v of currency1", gain[0], gain[1])}
-		s.comparison.deviate(roundTrip, row, Demand{Kind: MustNotProfit, Swaps: swaps})
+	if leg.Provides {
+		leg.Position = op.PositionKey()
+		leg.Held, leg.Holds = t.Before.Position(leg.Position).Liquidity != machine.Word{}, t.After.Position(leg.Position).Liquidity != machine.Word{}
+	}
+	all := s.gains(op.Sender)
+	for i, currency := range s.usual.Currency {
+		leg.Gain[i] = all[machine.CurrencyIndex(currency)]
+	}
+	s.now.trip = s.now.trip.Then(leg)
+	if ops, gain := s.now.trip.Profit(); ops > 0 {
+		row := Row{fmt.Sprintf("what %s gains by the last %d of its ops", fixtures.AccountName(op.Sender), ops), "nothing", fmt.Sprintf("%v of currency0 and %v of currency1", gain[0], gain[1])}
+		s.comparison.deviate(roundTrip, row, Demand{Kind: MustNotProfit, Ops: ops})
 	}
 }
 

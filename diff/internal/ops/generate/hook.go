@@ -31,6 +31,8 @@ type course struct {
 	// trader has made the last swaps in a row, and owes net of each token for them.
 	trader reference.Address
 	net    [2]reference.Int
+	// added is the last op, if that has added liquidity.
+	added reference.Op
 }
 
 // ordinaryBits bounds the amounts of a sequence that is not extreme.
@@ -56,6 +58,9 @@ func (g *Generator) nextHooked(p *reference.Pool) (op reference.Op) {
 	switch roll := g.IntN(100); {
 	case c.net != [2]reference.Int{} && roll < 30:
 		op = g.swapBack()
+	case c.added.Kind != 0 && roll < 10:
+		op = c.added
+		op.LiquidityDelta = op.LiquidityDelta.Neg()
 	case c.crowded && g.state.Initialized() && roll >= 65:
 		if len(g.siblings) == 0 || len(g.siblings) == 1 && g.percent(5) {
 			g.siblings = append(g.siblings, g.hookedSibling())
@@ -185,16 +190,25 @@ func (g *Generator) route(p *reference.Pool) reference.Op {
 
 const year = 365 * 24 * 3600
 
-// wait lets some blocks or some days pass. No sequence is long enough for the clock to wrap.
+// wait lets some blocks or some days pass, and now and then a year. No sequence is long enough for the clock to wrap.
 func (g *Generator) wait() reference.Op {
+	if g.percent(2) {
+		return reference.Op{Kind: reference.Advance, Seconds: year}
+	}
 	return reference.Op{Kind: reference.Advance, Seconds: pick(g.dice, 1, machine.BlockTime, machine.BlockTime, uint32(g.spread(1<<12)), uint32(g.spread(1<<23)))}
 }
 
 // Saw tells the generator what its last op did.
 func (g *Generator) Saw(t *machine.Transition) {
 	c, op := &g.course, &t.Op
+	if g.Fork.Hook == nil || t.Result.Err != nil || op.Kind == reference.Advance {
+		return
+	}
+	if c.added = (reference.Op{}); op.LiquidityDelta.Sign() > 0 {
+		c.added = *op
+		c.added.Hook = nil
+	}
 	switch {
-	case g.Fork.Hook == nil || t.Result.Err != nil || op.Kind == reference.Advance:
 	case op.Kind != reference.Swap || op.Key != nil:
 		c.net = [2]reference.Int{}
 	case op.Sender != c.trader:

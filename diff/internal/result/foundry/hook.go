@@ -51,7 +51,7 @@ func (s *hookScript) tell(target *evmharness.Target, f *lockstep.Failure) error 
 	case lockstep.MustStandAlone:
 		s.standAlone(ops)
 	case lockstep.MustNotProfit:
-		s.roundTrip(ops, demand.Swaps)
+		s.roundTrip(ops, demand.Ops)
 	default:
 		s.sendAll(ops[:len(ops)-1])
 		if f.Slow || demand.Quote != nil {
@@ -145,11 +145,11 @@ func (s *hookScript) demandOf(op *reference.Op, demand *lockstep.Demand) {
 	}
 }
 
-func (s *hookScript) roundTrip(ops []reference.Op, swaps int) {
+func (s *hookScript) roundTrip(ops []reference.Op, legs int) {
 	last, first := &ops[len(ops)-1], len(ops)
-	for swaps > 0 && first > 0 {
+	for legs > 0 && first > 0 {
 		if first--; ops[first].Kind != reference.Advance && ops[first].Sender == last.Sender {
-			swaps--
+			legs--
 		}
 	}
 	s.sendAll(ops[:first])
@@ -157,7 +157,7 @@ func (s *hookScript) roundTrip(ops []reference.Op, swaps int) {
 	s.add("watch(%s);", address(last.Sender))
 	s.sendAll(ops[first:])
 	gains := s.gains(last)
-	s.add(`require(%s < 0 || %s < 0 || %[1]s + %[2]s == 0, "swaps must not leave more of one token and no less of the other");`, gains[0], gains[1])
+	s.add(`require(%s < 0 || %s < 0 || %[1]s + %[2]s == 0, "a round trip must not leave more of one token and no less of the other");`, gains[0], gains[1])
 }
 
 // standAlone runs the ops twice: with those on other pools, and without.

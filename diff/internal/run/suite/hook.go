@@ -18,6 +18,8 @@ const (
 	hookedOps = "hooked ops"
 	// hookUnitSteps is the ops in a unit, and hookTracedUnits is as tracedUnits, of which a hook gets every tenth.
 	hookUnitSteps, hookTracedUnits = 150, 40
+	// One unit in longEvery is a long sequence instead, for a hook that changes its ways after many ops.
+	longEvery, longSequence = 64, 1000
 )
 
 // Hook adds the phases for a hook under test: random ops on the pools that it accepts, and what strangers can do.
@@ -67,7 +69,11 @@ func (p *Plan) hookedOps(files []*fixtures.Pool, fork generate.Fork, steps int) 
 			// The stride has a short run meet every fee, spacing and currency.
 			const stride = 37
 			s := &sequencer{file: files[(i*stride+i/len(files))%len(files)], small: true, fork: fork}
-			return s.run(ctx, w, r, rand.New(rand.NewPCG(p.Seed, 1<<32+uint64(i))), min(hookUnitSteps, steps), 0, true)
+			size, length := min(hookUnitSteps, steps), 0
+			if i%longEvery == longEvery-1 {
+				size, length = longSequence, longSequence
+			}
+			return s.run(ctx, w, r, rand.New(rand.NewPCG(p.Seed, 1<<32+uint64(i))), size, length, true)
 		}}
 	}})
 	p.endless = append(p.endless, func(i int) unit { return inPhase(count + i) })
