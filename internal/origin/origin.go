@@ -4,6 +4,7 @@ package origin
 import (
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/ethereum/go-ethereum/common"
 
@@ -53,7 +54,7 @@ type Hook struct {
 // folder whose build is older than its sources; for an artifact that is named itself, that is a note.
 func Of(path string, b *build.Build, c *build.Contract) (o *Origin, name string, err error) {
 	if o, name = (&Origin{Build: b, Contract: c}), path; b.Named == nil {
-		name = c.Name + " in " + path
+		name = strings.TrimSuffix(c.Name+" in "+path, " in .")
 	}
 	if b.Note != "" {
 		o.Notes = append(o.Notes, b.Note)

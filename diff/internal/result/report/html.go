@@ -15,6 +15,7 @@ var page = template.Must(template.New("page").Parse(pageSource))
 
 // findingView is a finding as the page shows it.
 type findingView struct {
+	Number        int
 	Heading       string
 	Story, Advice [][]string
 	Want, Got     string
@@ -48,7 +49,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	findings := make([]findingView, len(r.Findings))
 	for i := range r.Findings {
 		f, v := &r.Findings[i], &findings[i]
-		v.Heading, v.Story, v.Advice = f.heading(), f.story(), f.advice()
+		v.Number, v.Heading, v.Story, v.Advice = i+1, f.heading(), f.story(), f.advice()
 		v.Want, v.Got = f.Source.Sides()
 		for _, row := range f.Rows {
 			v.Rows = append(v.Rows, viewRow(f, row))
@@ -56,9 +57,9 @@ func (r *Report) WriteHTML(w io.Writer) error {
 	}
 	return page.Execute(w, struct {
 		*Report
-		Footer  string
-		Views   []findingView
-		Parts   []Table
-		Figures []figure
-	}{r, r.footer(), findings, r.tables(true), figures})
+		Footer      string
+		Views       []findingView
+		Lead, Parts []Table
+		Figures     []figure
+	}{r, r.footer(), findings, r.comparison(), r.tables(true), figures})
 }

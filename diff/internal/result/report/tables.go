@@ -21,7 +21,7 @@ type Table struct {
 // Add adds a row.
 func (t *Table) Add(cells ...string) { t.Rows = append(t.Rows, cells) }
 
-// tables returns all that a reader is shown besides the verdict and the findings.
+// tables returns all that a reader is shown besides the verdict, the findings and the comparison.
 func (r *Report) tables(verbose bool) []Table {
 	all := []Table{r.subject(), r.covered(), r.replayed()}
 	all = slices.Concat(all, r.Simulator.tables(len(r.Findings) == 0), r.Hook.tables(), r.Tables, r.Mutation.tables())
@@ -31,7 +31,14 @@ func (r *Report) tables(verbose bool) []Table {
 	for _, note := range r.Notes {
 		notes.Add(note)
 	}
-	return slices.DeleteFunc(append(all, notes, r.differences(), r.acceptance()), func(t Table) bool { return len(t.Rows) == 0 })
+	return filled(append(all, notes)...)
+}
+
+// comparison returns what a fork's or a hook's reader looks for first. It stands next to the verdict: last in a terminal, and first on a page.
+func (r *Report) comparison() []Table { return filled(r.differences(), r.acceptance()) }
+
+func filled(tables ...Table) []Table {
+	return slices.DeleteFunc(tables, func(t Table) bool { return len(t.Rows) == 0 })
 }
 
 func (r *Report) subject() (t Table) {

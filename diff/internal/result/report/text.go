@@ -68,7 +68,7 @@ func (t *terminal) table(indent string, rows [][]string) {
 // WriteText writes the report for a terminal. The verdict comes last, where the eye is.
 func (r *Report) WriteText(w io.Writer, colour bool) error {
 	t := &terminal{colour: colour}
-	for _, table := range r.tables(r.Verbose) {
+	for _, table := range append(r.tables(r.Verbose), r.comparison()...) {
 		indent := ""
 		if table.Title != "" {
 			indent = "  "
