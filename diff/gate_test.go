@@ -45,6 +45,7 @@ func forge(t *testing.T, out string, env ...string) (passed []bool) {
 		require.Len(t, suite.Results, 1, name)
 		for test, result := range suite.Results {
 			require.Regexp(t, "^test_", test, "%s did not get as far as its test", name)
+			t.Log(name, test, result.Status)
 			passed = append(passed, result.Status == "Success")
 		}
 	}
