@@ -101,7 +101,10 @@ func (s Suite) gateFamilies(ctx context.Context, o *Options) (whole *report.Repo
 			own.Progress = func(done float64) { o.Progress((float64(i) + done) / float64(len(families))) }
 		}
 		r, err := part.gate(ctx, &own, family)
-		if err != nil {
+		if err != nil && whole != nil && len(whole.Findings) > 0 { // They stand, whatever became of the rest.
+			whole.Note(fmt.Sprintf("%v was not run: %v", family, err))
+			break
+		} else if err != nil {
 			return nil, err
 		}
 		if whole == nil {

@@ -40,7 +40,7 @@ func (s Suite) judgeGate(r *suite.Runner, plan *suite.Plan, b stage, tiers *tier
 	generation := s.generation(b, subjects...)
 	// Fee growth that has wrapped is where a position's fees go wrong.
 	generation.Aged = b.simulator.Has(scope.PositionFees) && !b.simulator.FromOps && len(r.Target.ReadsByGetter()) == 0
-	generation.Fresh, generation.Serve = true, tiers.fit
+	generation.Fresh, generation.Serve, r.Simulator.Drawn = true, tiers.fit, generation.Steps > 0
 	return s.beyondOrdinary(r, plan, b, generation)
 }
 

@@ -160,7 +160,7 @@ func TestEachDeclaredProfileIsOwedAndNoOtherIsSent(t *testing.T) {
 	require.Contains(t, expect(t, Inconclusive)(Merge(paths)).r.Summary, "the simulator's exactOutput on Uniswap v4: it was compared on 0 of")
 
 	o.Contracts = "uniswap"
-	require.Contains(t, text(t, expect(t, Pass)(Gate(t.Context(), brief, o))), "the simulator's profile uniswap-v4: this run is on other code")
+	require.Contains(t, text(t, expect(t, Pass)(Gate(t.Context(), brief, o))), "the simulator's profile uniswap-v4: this run did not cover it")
 
 	o.Contracts, o.Machine, o.Simulator = "uniswap-v4", nil, wrapped(func(PoolState, Swap, *Quote) error { panic("it was sent v4") })
 	require.Contains(t, expect(t, Inconclusive)(Gate(t.Context(), brief, o)).r.Summary, `to name "uniswap-v4" among its profiles`)
@@ -209,6 +209,12 @@ func TestOpsAreDrawnInsideTheDomain(t *testing.T) {
 	o.Machine = twin{Declaration: Declaration{Supports: []string{"exactInput"}, Returns: amounts, State: "full", Domain: domain}}
 	require.Contains(t, expect(t, Inconclusive)(Check(t.Context(), fixtures.Default(), Search{Steps: 20, Depth: 1}, o)).r.Summary, "within its domain")
 	expect(t, Inconclusive)(Gate(t.Context(), Suite{Search: Search{Ordinary: true}}, o))
+
+	// So much liquidity takes more than any of these amounts.
+	domain = Domain{Fees: between(500, 500), TickSpacings: between(1000, 1000), PriceTicks: between(-50, 50), Liquidity: between(1e17, 1e18), Amounts: between(1, 1000)}
+	domain.Ticks = between(-1000, 1000)
+	r = gateMachine(t, Inconclusive, twin{Declaration: Declaration{Supports: []string{"exactInput", "mint"}, Returns: amounts, State: "full", Domain: domain}}).r
+	require.Contains(t, r.Summary, "the simulator's mint: no op within its domain")
 }
 
 func TestTheMixOfOpsFollowsWhatIsDeclared(t *testing.T) {

@@ -162,7 +162,7 @@ func guarded(call func() (adapter.Answer, error)) (answer adapter.Answer, err er
 	case errors.Is(refusal, errors.ErrUnsupported):
 		return adapter.Answer{Declined: refusal.Error()}, nil
 	case refusal != nil:
-		return adapter.Answer{Reverted: true, Reason: refusal.Error()}, nil //nolint:nilerr // A refusal is an answer.
+		return adapter.Answer{Reverted: true, Reason: refusal.Error()}, nil
 	default:
 		return answer, nil
 	}

@@ -57,18 +57,18 @@ class Pool:
         return taken
 
     def swap(self, fee: int, down: bool, amount: int, limit: int) -> tuple[int, int]:
-        left, bought, sold = amount, 0, 0 if down else 1
-        while left > 0 and self.price != limit:
+        spent, bought, sold = 0, 0, 0 if down else 1
+        while (left := amount - spent if amount > 0 else amount + bought) and self.price != limit:
             start, stop = self.price, next_stop(self.spacing, self.tick, self.ticks, down)
             self.price, paid, charged, out = step(fee, start, (max if down else min)(price_at(stop), limit), self.liquidity, down, left)
-            left, bought = left - paid - charged, bought + out
+            spent, bought = spent + paid + charged, bought + out
             if self.liquidity:
                 self.growth[sold] = (self.growth[sold] + (charged << 128) // self.liquidity) % WORD
             if self.price == price_at(stop):
                 self.cross(stop, down)
             elif self.price != start:
                 self.tick = tick_at(self.price)
-        return (amount - left, -bought) if down else (-bought, amount - left)
+        return (spent, -bought) if down else (-bought, spent)
 
     def cross(self, index: int, down: bool) -> None:
         if tick := self.ticks.get(index):
@@ -78,7 +78,7 @@ class Pool:
 
 
 HELLO = {"protocol": 1, "name": "python backtester", "state": "ops",
-         "supports": ["exactInput", "priceLimit", "feeChange", "mint", "burn", "collect"],
+         "supports": ["exactInput", "exactOutput", "priceLimit", "feeChange", "mint", "burn", "collect"],
          "returns": ["amount0", "amount1", "sqrtPriceX96", "tick", "liquidity", "tokensOwed0", "tokensOwed1"]}
 
 for line in sys.stdin:

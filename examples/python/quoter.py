@@ -33,24 +33,32 @@ def next_stop(spacing: int, tick: int, initialized: Iterable[int], down: bool) -
 
 
 def step(fee: int, price: int, end: int, liquidity: int, down: bool, amount: int) -> tuple[int, int, int, int]:
-    """Spends up to amount on the way to the price end. Returns the new price, the input without the fee, the fee and the output."""
+    """Trades towards the price end, up to an exact input or, if amount is negative, an exact output.
+
+    Returns the new price, the input without the fee, the fee and the output.
+    """
 
     def cost(to: int) -> int:
         return ceil_div(liquidity * Q * (price - to), price * to) if down else ceil_div(liquidity * (to - price), Q)
 
-    budget, target = amount * (MILLION - fee) // MILLION, end
+    def output(to: int) -> int:
+        return liquidity * (price - to) // Q if down else liquidity * Q * (to - price) // (price * to)
+
+    if amount < 0:
+        if -amount < output(end):
+            end = price + amount * Q // liquidity if down else ceil_div(liquidity * Q * price, liquidity * Q + amount * price)
+        return end, cost(end), ceil_div(cost(end) * fee, MILLION - fee), min(output(end), -amount)
+
+    budget = amount * (MILLION - fee) // MILLION
     if budget >= cost(end):
-        pass
-    elif not down:
+        return end, cost(end), ceil_div(cost(end) * fee, MILLION - fee), output(end)
+    if not down:
         end = price + budget * Q // liquidity
     elif (reserve := liquidity * Q + budget * price) < 2**256:
         end = ceil_div(liquidity * Q * price, reserve)
     else:  # The pool has no room for the product, and rounds once more.
         end = ceil_div(liquidity * Q, liquidity * Q // price + budget)
-
-    paid = cost(end)
-    out = liquidity * (price - end) // Q if down else liquidity * Q * (end - price) // (price * end)
-    return end, paid, ceil_div(paid * fee, MILLION - fee) if end == target else amount - paid, out
+    return end, cost(end), amount - cost(end), output(end)
 
 
 def quote(fee: int, spacing: int, price: int, tick: int, liquidity: int, nets: dict[int, int], down: bool, amount: int, limit: int | None = None) -> int:

@@ -46,7 +46,7 @@ func (c *comparison) tolerates(excess, want *big.Int) bool {
 
 // op compares the answer to an op. With optional, it may leave out fields.
 func (c *comparison) op(answer *Answer, optional bool) error {
-	if c.t.Result.Err != nil || answer.Reverted {
+	if refused := c.t.Result.Err != nil; refused || answer.Reverted {
 		c.outcome(c.t.Result.Err, answer)
 		return nil
 	}

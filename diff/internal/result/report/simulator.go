@@ -27,6 +27,8 @@ type Simulator struct {
 	// State is what it is sent of a pool, and Domain the pools and numbers that it takes, in words.
 	State  string `json:"state,omitempty"`
 	Domain string `json:"domain,omitempty"`
+	// Drawn is set if random ops were drawn for each ability, on pools of every kind in its domain.
+	Drawn bool `json:"drawn,omitempty"`
 	// EveryTick is set if its conversions are owed on all ticks.
 	EveryTick bool `json:"everyTick,omitempty"`
 	// Undeclared is set for a Go value, which is offered all swaps and declines what it cannot do.
@@ -90,7 +92,7 @@ func (s *Simulator) settle(owed *verdict.Ledger, isShard, usersOps bool) {
 		if slices.ContainsFunc(s.each(), func(one *Simulator) bool { return one.Profile == profile }) {
 			owed.Put(verdict.Duty{Kind: verdict.Ability, Name: name})
 		} else {
-			owed.Allow(verdict.Ability, name, "this run is on other code; the gate without --contracts runs every profile")
+			owed.Allow(verdict.Ability, name, "this run did not cover it; a whole gate without --contracts does")
 		}
 	}
 }
@@ -124,6 +126,8 @@ func (s *Simulator) settleAbilities(owed *verdict.Ledger, isShard bool) {
 			d.Status = verdict.Checked
 		case isShard:
 			d.Reason = "that is judged when the shards are merged"
+		case trial.Offered == 0 && s.Drawn && s.Domain != "" && ability != scope.FeeChange:
+			d.Status, d.Need, d.Reason = verdict.NotChecked, 1, "no op within its domain was found that shows it: widen the domain, or do not declare it"
 		case trial.Offered == 0:
 			d.Reason = "none of the ops that were asked for shows it"
 		case s.Tolerance != "" && slices.Contains(withoutAmounts, ability):
@@ -162,7 +166,7 @@ func (s *Simulator) settleBooks(owed *verdict.Ledger, isShard, usersOps bool) {
 		return
 	}
 	name := "the ops beyond the simulator's reach" + s.where()
-	why := number.Plural(s.Unreached, "op") + " came after one that it did not take, or on a start that ops cannot build"
+	why := number.Plural(s.Unreached, "op") + " came after one that it did not take, or on a start that ops cannot build; see what it does not support"
 	if usersOps {
 		owed.Miss(verdict.Ability, name, why)
 	} else {

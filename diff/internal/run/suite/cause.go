@@ -59,7 +59,7 @@ func (o *Outcome) attribute(ctx context.Context, rigs []lockstep.Rig) {
 		}
 		return true
 	})
-	o.groups = append(others, withoutSymptoms(byCause(judged))...)
+	o.groups = slices.Concat(others, withoutSymptoms(byCause(judged)))
 }
 
 // byCause names each group for the trait that explains it, and joins those of one name.

@@ -39,7 +39,7 @@ func (p *Plan) Ordinary(subjects []*Subject, guest *scope.Scope, steps int, alon
 	if p.OwnPool {
 		description.Scope = "trades of ordinary size for this pool's depth"
 	}
-	// However few the steps, each pool gets some.
+	// A short run is spread over the pools too.
 	size := min((steps+len(sequences)-1)/len(sequences), perUnit)
 	count := (steps + size - 1) / size
 	p.identify(steps)
