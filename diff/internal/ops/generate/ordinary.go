@@ -77,11 +77,6 @@ func (p pair) fill(pool *fixtures.Pool, d dice, domain *scope.Domain) {
 	}
 	add(q96.MinTick, q96.MaxTick, part(200, 50))
 
-	// A market maker's ladder has the same liquidity on each rung, and so ticks whose net is zero.
-	rung, step := part(20, 10), max(p.width/200/pool.TickSpacing, 1)*pool.TickSpacing
-	for n := int32(-3); n < 3; n++ {
-		add(p.tick+n*step, p.tick+(n+1)*step, rung)
-	}
 	// Most positions hold the price, and the others have been left behind.
 	distance := func() int32 { return pick(d, d.spread(p.width), d.Int32N(p.width), d.Int32N(p.width)) }
 	for range p.positions {
@@ -91,6 +86,13 @@ func (p pair) fill(pool *fixtures.Pool, d dice, domain *scope.Domain) {
 			lower = pick(d, lower, 2*p.tick-lower)
 			add(lower, lower+d.spread(p.width/4), part(10_000, 10))
 		}
+	}
+
+	// A market maker's ladder has the same liquidity on each rung. Where no other position ends, its ticks have a net of zero.
+	const rungs = 16
+	rung, step := part(20, 10), max(p.width/200/pool.TickSpacing, 1)*pool.TickSpacing
+	for n := int32(-rungs / 2); n < rungs/2; n++ {
+		add(p.tick+n*step, p.tick+(n+1)*step, rung)
 	}
 }
 

@@ -19,7 +19,7 @@ const narrowBudget = 60
 // as it finds, and an error as large. If the simulator is right when it is
 // asked about f alone, that is f with only the trait Remembered.
 func Narrow(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, domain *scope.Domain) *lockstep.Failure {
-	if !recurs(ctx, rig, f) {
+	if !Recurs(ctx, rig, f) {
 		remembered := *f
 		remembered.Divergence = new(*f.Divergence)
 		remembered.Traits = lockstep.Remembered
@@ -37,8 +37,8 @@ func Narrow(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure, domain *
 	return best
 }
 
-// recurs reports whether a failure shows without the requests before it, but for those that made a state which the simulator kept.
-func recurs(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure) bool {
+// Recurs reports whether a failure shows without the requests before it, but for those that made a state which the simulator kept.
+func Recurs(ctx context.Context, rig lockstep.Rig, f *lockstep.Failure) bool {
 	if f.Kept || len(f.Asked) == 0 {
 		return Reproduce(ctx, rig, f, f.Scenario, false) != nil || ctx.Err() != nil
 	}

@@ -46,7 +46,11 @@ func (a *announcer) offer(all groups) {
 	for _, g := range all {
 		if !a.seen[g.subject()] && len(a.seen) < maxShrunk && !g.simulated && !g.Costly && finding.Shrinks(g.Divergence) {
 			a.seen[g.subject()] = true
-			a.queue <- g.Failure
+			f := g.Failure
+			if f.Cause != 0 { // What a simulator's error needs is not known until the end.
+				f = named(f, 0)
+			}
+			a.queue <- f
 		}
 	}
 }

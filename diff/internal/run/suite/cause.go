@@ -59,7 +59,23 @@ func (o *Outcome) attribute(ctx context.Context, rigs []lockstep.Rig) {
 		}
 		return true
 	})
-	o.groups = slices.Concat(others, withoutSymptoms(byCause(judged)))
+	o.groups = slices.Concat(others, withoutSymptoms(withoutEchoes(ctx, rigs, byCause(judged))))
+}
+
+// withoutEchoes looks again at the causes of a simulator that remembers, each in
+// a new process: the one that narrowed them had been asked other things too.
+func withoutEchoes(ctx context.Context, rigs []lockstep.Rig, causes groups) groups {
+	i := slices.IndexFunc(causes, func(g *group) bool { return g.Cause == lockstep.Remembered })
+	if i < 0 {
+		return causes
+	}
+	return slices.DeleteFunc(slices.Clone(causes), func(g *group) bool {
+		echo := g != causes[i] && g.Size != 0 && !finding.Recurs(ctx, finding.Prepared(rigs[0], nil), g.Failure)
+		if echo {
+			causes[i].add(g)
+		}
+		return echo
+	})
 }
 
 // byCause names each group for the trait that explains it, and joins those of one name.
