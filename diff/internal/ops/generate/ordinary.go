@@ -35,7 +35,7 @@ var pairs = []pair{
 	{[2]fixtures.Token{usdc, weth}, 500, 199_560, uint256.Int{1e19}, 4000, 150},                                            // 2,150 USDC for an ether
 	{[2]fixtures.Token{wbtc, weth}, 3000, 260_870, uint256.Int{2e17}, 20_000, 150},                                         // 21 ether for a bitcoin
 	{[2]fixtures.Token{usdc, usdt}, 100, 2, uint256.Int{2e15}, 500, 150},                                                   // at par
-	{[2]fixtures.Token{weth, usdt}, 3000, -199_420, uint256.Int{8e18}, 20_000, 150},                                        // 2,190 USDT for an ether
+	{[2]fixtures.Token{weth, usdt}, 3000, -199_950, uint256.Int{8e18}, 20_000, 150},                                        // 2,070 USDT for an ether
 	{[2]fixtures.Token{pepe, weth}, 10_000, -196_300, *uint256.MustFromDecimal("50000000000000000000000000"), 60_000, 150}, // 3 gwei each
 	{[2]fixtures.Token{dai, usdc}, 100, -276_324, *uint256.MustFromDecimal("3000000000000000000000"), 40, 12},              // at par, and young
 }
@@ -66,9 +66,12 @@ func Ordinary(profile reference.Profile, s *scope.Scope) (pools []*fixtures.Pool
 // fill gives a pool its price and its positions.
 func (p pair) fill(pool *fixtures.Pool, d dice, domain *scope.Domain) {
 	pool.SqrtPriceX96 = d.between(q96.SqrtPriceAt(p.tick), q96.SqrtPriceAt(p.tick+1))
+	// A step ends at the edge of a bitmap word too, which only shows if no position does.
+	atEdge := func(tick int32) bool { return uint8(tick/pool.TickSpacing+1) <= 1 }
 	add := func(lower, upper int32, liquidity uint256.Int) {
 		key := reference.PositionKey{Owner: pick(d, owners[:3]...), Range: clip(reference.Range{TickLower: lower, TickUpper: upper}, domain, pool.TickSpacing)}
-		if !slices.ContainsFunc(pool.Positions, func(other fixtures.Position) bool { return other.PositionKey == key }) {
+		taken := slices.ContainsFunc(pool.Positions, func(other fixtures.Position) bool { return other.PositionKey == key })
+		if len(pool.Positions) == 0 || !taken && !atEdge(key.TickLower) && !atEdge(key.TickUpper) {
 			pool.Positions = append(pool.Positions, fixtures.Position{PositionKey: key, Liquidity: liquidity})
 		}
 	}

@@ -121,8 +121,11 @@ func byCause(all groups) (causes groups) {
 }
 
 // explains reports whether another group's failures have all the traits that g's need, and are no larger.
+// But an error that comes with something on a swap's way, and is no rounding, may add up to any size.
 func (g *group) explains(other *group) bool {
-	return g.Size != 0 && g.narrowed.Traits&^other.narrowed.Traits == 0 && g.narrowed.Size >= other.Size
+	own := g.narrowed
+	addsUp := own.Traits&^(lockstep.OfPool|lockstep.ExactOutput) != 0 && own.Size > lockstep.Rounding
+	return g.Size != 0 && own.Traits&^other.narrowed.Traits == 0 && (own.Size >= other.Size || addsUp)
 }
 
 // explainedByPlain reports whether a swap without any trait fails as badly as g's, in the same habitat.
