@@ -35,7 +35,7 @@ var pairs = []pair{
 	{[2]fixtures.Token{usdc, weth}, 500, 199_560, uint256.Int{1e19}, 4000, 150},                                            // 2,150 USDC for an ether
 	{[2]fixtures.Token{wbtc, weth}, 3000, 260_870, uint256.Int{2e17}, 20_000, 150},                                         // 21 ether for a bitcoin
 	{[2]fixtures.Token{usdc, usdt}, 100, 2, uint256.Int{2e15}, 500, 150},                                                   // at par
-	{[2]fixtures.Token{weth, usdt}, 3000, -199_420, uint256.Int{8e18}, 20_000, 150},                                        // 2,190 USDT for an ether
+	{[2]fixtures.Token{weth, usdt}, 3000, -199_950, uint256.Int{8e18}, 20_000, 150},                                        // 2,070 USDT for an ether
 	{[2]fixtures.Token{pepe, weth}, 10_000, -196_300, *uint256.MustFromDecimal("50000000000000000000000000"), 60_000, 150}, // 3 gwei each
 	{[2]fixtures.Token{dai, usdc}, 100, -276_324, *uint256.MustFromDecimal("3000000000000000000000"), 40, 12},              // at par, and young
 }
@@ -66,9 +66,12 @@ func Ordinary(profile reference.Profile, s *scope.Scope) (pools []*fixtures.Pool
 // fill gives a pool its price and its positions.
 func (p pair) fill(pool *fixtures.Pool, d dice, domain *scope.Domain) {
 	pool.SqrtPriceX96 = d.between(q96.SqrtPriceAt(p.tick), q96.SqrtPriceAt(p.tick+1))
+	// A step ends at the edge of a bitmap word too, which only shows if no position does.
+	atEdge := func(tick int32) bool { return uint8(tick/pool.TickSpacing+1) <= 1 }
 	add := func(lower, upper int32, liquidity uint256.Int) {
 		key := reference.PositionKey{Owner: pick(d, owners[:3]...), Range: clip(reference.Range{TickLower: lower, TickUpper: upper}, domain, pool.TickSpacing)}
-		if !slices.ContainsFunc(pool.Positions, func(other fixtures.Position) bool { return other.PositionKey == key }) {
+		taken := slices.ContainsFunc(pool.Positions, func(other fixtures.Position) bool { return other.PositionKey == key })
+		if len(pool.Positions) == 0 || !taken && !atEdge(key.TickLower) && !atEdge(key.TickUpper) {
 			pool.Positions = append(pool.Positions, fixtures.Position{PositionKey: key, Liquidity: liquidity})
 		}
 	}
@@ -77,11 +80,6 @@ func (p pair) fill(pool *fixtures.Pool, d dice, domain *scope.Domain) {
 	}
 	add(q96.MinTick, q96.MaxTick, part(200, 50))
 
-	// A market maker's ladder has the same liquidity on each rung, and so ticks whose net is zero.
-	rung, step := part(20, 10), max(p.width/200/pool.TickSpacing, 1)*pool.TickSpacing
-	for n := int32(-3); n < 3; n++ {
-		add(p.tick+n*step, p.tick+(n+1)*step, rung)
-	}
 	// Most positions hold the price, and the others have been left behind.
 	distance := func() int32 { return pick(d, d.spread(p.width), d.Int32N(p.width), d.Int32N(p.width)) }
 	for range p.positions {
@@ -91,6 +89,13 @@ func (p pair) fill(pool *fixtures.Pool, d dice, domain *scope.Domain) {
 			lower = pick(d, lower, 2*p.tick-lower)
 			add(lower, lower+d.spread(p.width/4), part(10_000, 10))
 		}
+	}
+
+	// A market maker's ladder has the same liquidity on each rung. Where no other position ends, its ticks have a net of zero.
+	const rungs = 16
+	rung, step := part(20, 10), max(p.width/200/pool.TickSpacing, 1)*pool.TickSpacing
+	for n := int32(-rungs / 2); n < rungs/2; n++ {
+		add(p.tick+n*step, p.tick+(n+1)*step, rung)
 	}
 }
 
