@@ -46,9 +46,9 @@ func (c *comparison) tolerates(excess, want *big.Int) bool {
 
 // op compares the answer to an op. With optional, it may leave out fields.
 func (c *comparison) op(answer *Answer, optional bool) error {
-	if refused := c.t.Result.Err != nil; refused || answer.Reverted {
+	if c.t.Result.Err != nil || answer.Reverted {
 		c.outcome(c.t.Result.Err, answer)
-		return nil
+		return nil //nolint:nilerr // The pool's refusal has been compared.
 	}
 	for _, name := range c.Returns {
 		records, listed := answer.Records[name]
