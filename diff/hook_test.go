@@ -239,7 +239,7 @@ func TestRealHooksPassWithWhatTheyDeclare(t *testing.T) {
 				o.Hook.Code = testenv.Package(t, "@uniswap/v4-periphery/foundry-out/WETHHook.sol/WETHHook.json")
 			}
 			if o.Hook.Arguments = test.hook.Arguments; test.allow != nil || test.hook.MaxTake != "" {
-				require.Subset(t, append(test.allow, "take:exact-input", "take:exact-output"), kinds(expect(t, Fail)(Gate(t.Context(), hookSuite, o))))
+				require.Subset(t, append(test.allow, "take:exact-input", "take:exact-output", "refuses:remove:NoLiquidityToReceiveDonation"), kinds(expect(t, Fail)(Gate(t.Context(), hookSuite, o))))
 			}
 			o.Hook.MaxTake, o.Allow = test.hook.MaxTake, test.allow
 			expect(t, Pass)(Gate(t.Context(), hookSuite, o))

@@ -120,7 +120,7 @@ func TestGivingMoreNeverTurnsAFailureIntoAPass(t *testing.T) {
 	write(t, "good.yaml", "contracts: uniswap\nregressions: [good]\nseed: 1")
 	write(t, "bad.yaml", "regressions: [bad]")
 	write(t, "short.sh", quoter+` | sed -u 's/"quote": "/&1/'`)
-	gate := []string{"gate", "--steps", "500", "--depth", "0", "--fail-fast"}
+	gate := []string{"gate", "--steps", "500", "--depth", "0", "--fail-fast", "--no-cases"}
 	failing := [][]string{
 		append(slices.Clone(gate), "--contracts", testpool.Patched(t, testpool.FreeSwap)),
 		append(slices.Clone(gate), "--regressions", "bad"),

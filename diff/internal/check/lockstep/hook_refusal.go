@@ -62,6 +62,10 @@ func (s *Session) judgeRefusal(op *reference.Op, bare *reference.Result, failure
 		}
 		row.Field = "the outcome of leaving"
 		note(name, reason)
+	case chosen && kind == hook.Remove && c.lenient.Allows(exitDelayed+reason):
+		note(exitDelayed, reason) // Among other actions, it is the same refusal.
+	case chosen && kind == hook.Remove && c.lenient.Allows(exitRefused+reason):
+		note(exitRefused, reason)
 	case chosen:
 		note(refuses, what+":"+reason)
 	default:

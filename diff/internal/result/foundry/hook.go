@@ -47,7 +47,7 @@ func (s *hookScript) tell(target *evmharness.Target, f *lockstep.Failure) error 
 	case lockstep.MustImplement, lockstep.MustNotImplement:
 		s.add(`require(isImplemented(hex"%x") == %t, "the callback must be implemented if its bit is set, and only then");`, demand.Data, demand.Kind == lockstep.MustImplement)
 	case lockstep.MustTellCallers:
-		s.add(`require(!isImplemented(hex"%x") || reply(MANAGER, hex"%[1]x") != reply(address(this), hex"%[1]x"), "it must look at who calls it");`, demand.Data)
+		s.add(`require(!dispatches(hex"%x") || reply(MANAGER, hex"%[1]x") != reply(address(this), hex"%[1]x"), "it must look at who calls it");`, demand.Data)
 	case lockstep.MustStandAlone:
 		s.standAlone(ops)
 	case lockstep.MustNotProfit:
