@@ -51,7 +51,7 @@ func bytecodeRate(code *contracts.Pool, simulated bool) (float64, error) {
 	engine.Simulate(simulated)
 	var outcome machine.Outcome
 	perSecond, _, err := rate(func(op *reference.Op) error {
-		if err := engine.Apply(op, machine.Work{}, &outcome); err != nil || outcome.Status == machine.Returned {
+		if err := engine.Apply(op, machine.Work{Unobserved: true}, &outcome); err != nil || outcome.Status == machine.Returned {
 			return err
 		}
 		return errors.New(outcome.String())
