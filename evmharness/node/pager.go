@@ -118,7 +118,7 @@ func tidy(logs []Log) ([]Log, error) {
 		switch a, b := &logs[i-1], &logs[i]; {
 		case a.Block != b.Block:
 		case a.BlockHash != b.BlockHash:
-			return nil, Block{Number: hexutil.Uint64(a.Block), Hash: a.BlockHash}.is(b.BlockHash)
+			return nil, Block{Number: a.Block, Hash: a.BlockHash}.is(b.BlockHash)
 		case order(*a, *b) == 0 && (!bytes.Equal(a.Data, b.Data) || !slices.Equal(a.Topics, b.Topics)):
 			return nil, fmt.Errorf("%w: it gave two different logs as log %d of block %d", ErrNode, a.Index, a.Block)
 		}
